@@ -1,0 +1,3 @@
+"""Change-point analysis for xarray."""
+
+__version__ = "0.1.0"

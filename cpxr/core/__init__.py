@@ -1,0 +1,1 @@
+"""NumPy and numba on one series or one block of series. Nothing here knows of xarray."""

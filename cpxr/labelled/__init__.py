@@ -1,0 +1,1 @@
+"""xarray and dask: labels in, labels out. The statistics live in `cpxr.core`."""

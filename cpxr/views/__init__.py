@@ -1,0 +1,1 @@
+"""Plots, the explorer and the IPython extension, on top of the public interface."""
