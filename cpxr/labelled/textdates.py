@@ -1,0 +1,97 @@
+"""Read dates that were left as text, without ever guessing between day and month."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+_CLOCK = r"[ T]+(\d{1,2}:\d\d.*)$"
+_DATE_FORMATS = (
+    *("%Y %m %d", "%m %d %Y", "%d %m %Y", "%Y %m", "%m %Y", "%YM%m", "%Y M%m"),
+    *("%m %d %y", "%d %m %y", "%y %m %d", "%d %b %y", "%b %y", "%d%b%Y"),
+    *("%b %Y", "%Y %b", "%d %b %Y", "%b %d %Y", "%Y %b %d"),
+    *("%B %Y", "%Y %B", "%d %B %Y", "%B %d %Y", "%Y %B %d"),
+)
+_CLOCK_FORMATS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
+_LAST_TWO_DIGIT_YEAR = 2039
+
+
+def read_dates(text: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the dates that the labels evidently mean, or None."""
+    found = date_readings(text)
+    if len(found) < 2:
+        return found[0] if found else None
+    # 1/1, 2/1 ... 12/1 of each year is even as months, and leaps once a year as days.
+    gaps = [np.diff(np.unique(dates.to_numpy())) / np.timedelta64(1, "D") for dates in found]
+    if gaps[0].size == 0:
+        return None
+    spread = np.array([gap.max() / gap.min() for gap in gaps])
+    best, second = np.argsort(spread)[:2]
+    regular = np.median(gaps[best]) < 1.15 * gaps[best].min()
+    return found[best] if regular and spread[second] > 5 * spread[best] else None
+
+
+def date_readings(text: pd.Index) -> list[pd.DatetimeIndex]:
+    """Return every distinct way to read all the labels as dates."""
+    if len(text) == 0 or (len(text) > 1 and not date_readings(text[:1])):
+        return []
+    text = text.str.strip()
+    if re.fullmatch(r"[-+]?\d*\.?\d*", text[0]):
+        compact = text.str.fullmatch(r"(1[6-9]|2[0-2])\d{6}").all()
+        return _parsed(text, "%Y%m%d") if compact else []
+    if re.match(r"\d{4}-\d\d", text[0]):
+        # Offsets that change with daylight saving can only be read as UTC.
+        iso = _parsed(text, "ISO8601") or _parsed(text, "ISO8601", utc=True)
+        if iso:
+            return iso
+    if re.fullmatch(r"\d{4}-?W\d\d", text[0]):
+        return _parsed(text.str.replace("-", "") + " 1", "%GW%V %u")
+    if re.fullmatch(r"(?i)\d{4}\W?Q\d|Q\d\W?\d{4}", text[0]):
+        return _quarters(text)
+    return _by_format(text)
+
+
+def _parsed(text: pd.Index, pattern: str, utc: bool = False) -> list[pd.DatetimeIndex]:
+    try:
+        dates = pd.to_datetime(text, format=pattern, utc=utc)
+    except ValueError:
+        return []
+    return [dates] if isinstance(dates, pd.DatetimeIndex) and not dates.hasnans else []
+
+
+def _quarters(text: pd.Index) -> list[pd.DatetimeIndex]:
+    text = text.str.upper().str.replace(r"^(Q\d)\W?(\d{4})$", r"\2\1", regex=True)
+    for quarter in range(4):
+        text = text.str.replace(rf"\W?Q{quarter + 1}$", f" {3 * quarter + 1}", regex=True)
+    return _parsed(text, "%Y %m")
+
+
+def _by_format(text: pd.Index) -> list[pd.DatetimeIndex]:
+    days = text.str.replace(_CLOCK, "", regex=True).str.replace(r"[-/.,\s]+", " ", regex=True)
+    clock = _time_of_day(text)
+    if clock is None:
+        return []
+    codes, days = pd.factorize(days)
+    found: list[pd.DatetimeIndex] = []
+    for pattern in _DATE_FORMATS:
+        for dates in _parsed(days, pattern):
+            if "%y" in pattern:
+                late = dates.year > _LAST_TWO_DIGIT_YEAR
+                dates = dates.where(~late, dates - pd.DateOffset(years=100))
+                # Only the order of the rows can confirm the century.
+                if not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+                    continue
+            dates = dates[codes] + clock
+            if not any(dates.equals(other) for other in found):
+                found.append(dates)
+    return found
+
+
+def _time_of_day(text: pd.Index) -> pd.TimedeltaIndex | pd.Timedelta | None:
+    if not text.str.contains(":").any():
+        return pd.Timedelta(0, "s")
+    clock = text.str.extract(_CLOCK, expand=False).fillna("0:00")
+    for pattern in _CLOCK_FORMATS:
+        for times in _parsed(clock, pattern):
+            return times - times.normalize()
+    return None
