@@ -42,7 +42,7 @@ class Calendar:
 
     def weekdays(self, ticks: np.ndarray) -> np.ndarray:
         """Return the day of the week, with Monday as 0."""
-        first = self.labels[0].dayofwk if self.is_cftime else self.labels[0].dayofweek
+        first = self.labels[0].dayofwk if self.is_cftime else self.labels[0].day_of_week
         return (ticks // self.day - self.ticks[0] // self.day + first) % 7
 
     def labels_at(self, ticks: np.ndarray) -> pd.Index:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.textdates import date_readings, read_dates
+from cpxr.labelled.textdates import date_readings, read_dates, read_digits
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
@@ -59,8 +59,10 @@ def kind_of(labels: pd.Index) -> str:
 
 def holds_dates(index: pd.Index) -> bool:
     """Say whether raw labels are dates in any form, ambiguous text included."""
-    if isinstance(index, pd.MultiIndex) or index.dtype.kind in "biufcm":
+    if isinstance(index, pd.MultiIndex) or index.dtype.kind in "bfcm":
         return False
+    if index.dtype.kind in "iu":
+        return len(index) > 0 and not index.hasnans and read_digits(index).dtype.kind == "M"
     sample = index.dropna()[:50]
     if len(sample) == 0:
         return False
@@ -133,12 +135,12 @@ def _typed(index: pd.Index) -> pd.Index:
             return index
         return pd.Index(index.to_list())
     if index.dtype.kind in "iuf":
-        return pd.Index(index.to_numpy())
+        return read_digits(pd.Index(index.to_numpy()))
     if kind_of(index) == "cftime":
         return xr.CFTimeIndex(index.to_numpy())
     held = pd.api.types.infer_dtype(index.astype(object))
     if held in _NUMBERS:
-        return pd.Index(pd.to_numeric(index))
+        return read_digits(pd.Index(pd.to_numeric(index)))
     if held == "period":
         return pd.PeriodIndex(index).to_timestamp()
     if held in ("timedelta", "timedelta64"):
@@ -151,7 +153,7 @@ def _typed(index: pd.Index) -> pd.Index:
     if dates is not None:
         return dates
     try:
-        return pd.Index(pd.to_numeric(text.astype(object)))
+        return read_digits(pd.Index(pd.to_numeric(text.astype(object))))
     except ValueError:
         return text
 

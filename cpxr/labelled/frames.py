@@ -113,7 +113,7 @@ def plain_array(values: Any) -> Any:
         return values
     if isinstance(values, np.ma.MaskedArray):
         dtype = np.result_type(values, float) if values.dtype.kind in "biufc" else object
-        return np.asarray(values.astype(dtype).filled(np.nan))
+        return np.asarray(np.ma.filled(values.astype(dtype), np.nan))
     try:
         return np.asarray(values)
     except ValueError:
@@ -130,11 +130,7 @@ def _plain(column: pd.Series) -> np.ndarray:
 
 def _time_column(frame: pd.DataFrame) -> str | None:
     named = [name for key in TIME_NAMES for name in frame.columns if name.strip().lower() == key]
-    dated = [
-        name
-        for name, dtype in frame.dtypes.items()
-        if dtype.kind not in "biuf" and holds_dates(pd.Index(frame[name]))
-    ]
+    dated = [name for name in frame.columns if holds_dates(pd.Index(frame[name]))]
     for name in named:
         if name in dated or holds_decimal_years(pd.Index(frame[name]), name):
             return name

@@ -38,8 +38,12 @@ def future_dates(labels: pd.Index, steps: int, time_zone: str | None) -> pd.Inde
     if labels.dtype.kind != "m":
         # Habits change (exchanges once opened on Saturdays), so look at the last year or so.
         last_year = np.searchsorted(calendar.ticks, calendar.ticks[-1] - 366 * calendar.day)
-        calendar = Calendar(labels[max(0, min(int(last_year), len(labels) - 60)) :])
+        calendar = Calendar(labels[max(0, min(int(last_year), len(labels) - 120)) :])
         ticks = _by_month(calendar, steps)
+        if ticks is None:
+            ticks = _by_days_of(calendar, steps, months=1)
+        if ticks is None:
+            ticks = _by_days_of(calendar, steps, months=12)
         if ticks is None:
             ticks = _by_working_hours(calendar, steps)
     return calendar.labels_at(future_numbers(calendar.ticks, steps) if ticks is None else ticks)
@@ -88,6 +92,26 @@ def _by_month(calendar: Calendar, steps: int) -> np.ndarray | None:
     latest = dict(zip(months % 12, since, strict=True))
     usual = np.array([latest.get(month % 12, _median(since)) for month in ahead])
     return np.minimum(start + usual, end - day + usual % day)
+
+
+def _by_days_of(calendar: Calendar, steps: int, months: int) -> np.ndarray | None:
+    """Continue labels that restart each month or year, as satellite composites do."""
+    ticks, day = calendar.ticks, calendar.day
+    gaps = np.diff(ticks)
+    if _median(gaps) < 5 * day or not (gaps % _median(gaps)).any():
+        return None
+    first = calendar.months() // months * months
+    since, until = (
+        ticks - calendar.month_starts(first),
+        calendar.month_starts(first + months) - ticks,
+    )
+    places = np.unique(np.where(until <= day, -until, since))  # a last day counts from the end
+    if 1.5 * len(places) > len(ticks) or len(places) * _median(gaps) > 1.25 * 31 * months * day:
+        return None
+    ahead = first[-1] + months * np.arange(steps // len(places) + 3)
+    starts = calendar.month_starts(ahead)
+    slots = np.sort(np.where(places < 0, starts[1:, None], starts[:-1, None]) + places, axis=None)
+    return slots[slots > ticks[-1]][:steps]
 
 
 def _by_working_hours(calendar: Calendar, steps: int) -> np.ndarray | None:

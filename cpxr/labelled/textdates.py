@@ -31,6 +31,21 @@ def read_dates(text: pd.Index) -> pd.DatetimeIndex | None:
     return found[best] if regular and spread[second] > 5 * spread[best] else None
 
 
+def read_digits(numbers: pd.Index) -> pd.Index:
+    """Return integers like 196307 or 19630701 as dates, and any other numbers as they are.
+
+    As numbers they would leap at each new year or month, and bend the trend. Without such a
+    leap nothing shows that they are dates, and nothing is bent.
+    """
+    if numbers.dtype.kind in "iu":
+        low, high = int(numbers.min()), int(numbers.max())
+        for pattern, year in ("%Y%m", 100), ("%Y%m%d", 10_000):
+            if 1600 <= low // year <= high // year < 2262 and low // 100 < high // 100:
+                for dates in _parsed(numbers.astype(str), pattern):
+                    return dates
+    return numbers
+
+
 def date_readings(text: pd.Index) -> list[pd.DatetimeIndex]:
     """Return every distinct way to read all the labels as dates."""
     if len(text) == 0 or (len(text) > 1 and not date_readings(text[:1])):
