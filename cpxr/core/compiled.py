@@ -1,10 +1,12 @@
 """How kernels are compiled, and the array types that they share."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,12 +21,35 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and keep the result on disk."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:
-    """Compile an inner step that allocates nothing and that only kernels call.
-
-    Without reference counts or a Python wrapper, it is cheaper both to call and to compile.
-    """
+    """Compile a routine that allocates nothing, and so needs no reference counts."""
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):
+    """Explain the pause, the first time that one of our kernels has to be compiled."""
+
+    announced = False
+
+    def on_start(self, event: event.Event) -> None:
+        module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.announced and module.startswith("cpxr."):
+            self.announced = True
+            print("cpxr: compiling for this machine, once; up to 20 seconds.", file=sys.stderr)
+
+    def on_end(self, event: event.Event) -> None:
+        """Say nothing more."""
+
+
+event.register("numba:compile", _Announcer())

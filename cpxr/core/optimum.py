@@ -1,0 +1,79 @@
+"""The segmentation with the highest MDL, among those whose breaks lie on given nodes."""
+
+import math
+
+import numpy as np
+
+from cpxr.core.compiled import Floats, Ints
+from cpxr.core.regression import total_score
+from cpxr.core.segments import Segments
+from cpxr.core.sweep import SLACK, sweep
+from cpxr.core.tally import BEST, NOTHING, TIE, Tally, from_first_node
+
+
+def every_node(segments: Segments) -> Ints:
+    """Return 0, every position that leaves room for a regime on both sides, and the length."""
+    nodes = np.arange(segments.min_size - 1, segments.length - segments.min_size + 2)
+    if nodes.size < 2:
+        nodes = np.empty(2, np.int64)
+    nodes[0], nodes[-1] = 0, segments.length
+    return nodes
+
+
+def nodes_at(segments: Segments, positions: Ints) -> Ints:
+    """Return the positions in order, with 0 and the length."""
+    return np.union1d(positions, (0, segments.length)).astype(np.int64)
+
+
+def best_paths(segments: Segments, nodes: Ints) -> tuple[Floats, Ints]:
+    """Return the best sum of scores from each node to the last, and the first node's breaks."""
+    value, successor, _ = sweep(segments, nodes, np.full(nodes.size, -np.inf), NOTHING, 0)
+    path = [successor[0]]
+    while 0 < path[-1] < nodes.size - 1:
+        path.append(successor[path[-1]])
+    return value, nodes[path[:-1]]
+
+
+def floor_for(target: float, other_side: Floats) -> Floats:
+    """Return what paths from each node must score, to reach `target` with the other side's best."""
+    return target - SLACK - other_side
+
+
+def best_among(segments: Segments, nodes: Ints, fewest: int = 0, most: int | None = None) -> Ints:
+    """Return the breaks that maximise the scores less ln+(m), for m from `fewest` to `most`.
+
+    The nodes must allow `fewest` breaks.
+    """
+    before, breaks = best_paths(segments, nodes[::-1].copy())
+    breaks, before = breaks[::-1].copy(), before[::-1]
+    found, most = len(breaks), nodes.size - 2 if most is None else most
+    if fewest <= found <= min(most, max(fewest, 1)):
+        return breaks
+    if most == 0:
+        return breaks[:0]
+
+    # ln+(m) is no sum over regimes, so tally by m the paths that come near a known segmentation.
+    floor = np.full(nodes.size, -np.inf)
+    if fewest <= found <= most:
+        floor = floor_for(before[-1] - math.log(found), before)
+    elif most < found < nodes.size - 2:
+        known = best_among(segments, nodes_at(segments, breaks), fewest, most)
+        score = total_score(segments, nodes_at(segments, known))
+        floor = floor_for(score - math.log(most), before)
+    *_, tally = sweep(segments, nodes, floor, BEST, min(most, max(found, fewest)) + 1)
+    counts, scores = from_first_node(tally)
+    criterion = np.where(counts >= fewest, scores - np.log(np.maximum(counts, 1)), -np.inf)
+    return nodes[path_with(tally, counts[first_best(criterion)])]
+
+
+def first_best(values: Floats) -> int:
+    """Return the first index whose value is the largest but for rounding."""
+    return int(np.argmax(values >= values.max() - TIE))
+
+
+def path_with(tally: Tally, n_breaks: int) -> Ints:
+    """Return the inner nodes of the best path that has this many."""
+    path, node = np.empty(n_breaks, np.int64), 0
+    for i in range(n_breaks):
+        path[i] = node = tally.links[tally.offsets[node + 1] + n_breaks + 1 - i - tally.fewest[node]]
+    return path

@@ -1,0 +1,131 @@
+"""A sweep's record of the paths from each node to the last, by their number of regimes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compiled import Floats, Ints, routine, step
+from cpxr.core.lanes import (
+    WIDTH,
+    Lanes,
+    allocate,
+    any_lane,
+    exp,
+    larger,
+    load,
+    smaller,
+    store,
+    where,
+)
+
+# What to keep for each number of regimes: nothing, the best score, or the log of the sum of exps.
+NOTHING, BEST, SUM = 0, 1, 2
+# A later path must win by more than rounding, or ties would fall differently in other units.
+TIE = 1e-9
+
+
+class Tally(NamedTuple):
+    """Node i has the entries offsets[i + 1] to offsets[i], for fewest[i] regimes and upwards."""
+
+    fewest: Ints
+    offsets: Ints
+    weights: Floats
+    links: Ints  # Under BEST, the next node on the best path.
+    excess: Floats  # How far a node's largest sum exceeds its best path.
+
+
+class Counter(NamedTuple):
+    """The paths from one tile of starts, a lane each, while they are being added up."""
+
+    peaks: Floats  # (regimes, lane): the best score
+    extras: Floats  # Under BEST its next node; under SUM the sum, relative to the peak.
+    span: Ints  # The rows in use.
+    mode: int
+
+
+@routine
+def new_tally(n_nodes: int) -> Tally:
+    """Return a tally that knows only the last node, with its path of no regimes."""
+    fewest, offsets = np.empty(n_nodes, np.int64), np.empty(n_nodes + 1, np.int64)
+    tally = Tally(fewest, offsets, np.empty(1), np.empty(1, np.int64), np.empty(n_nodes))
+    fewest[-1] = offsets[-1] = tally.weights[0] = tally.links[0] = tally.excess[-1] = 0
+    offsets[-2] = 1
+    return tally
+
+
+@routine
+def with_room(tally: Tally, filled: int, more: int) -> Tally:
+    """Return a tally that can take `more` entries after the first `filled`."""
+    if filled + more <= tally.weights.size:
+        return tally
+    weights, links = np.empty(2 * filled + more), np.empty(2 * filled + more, np.int64)
+    for i in range(filled):
+        weights[i], links[i] = tally.weights[i], tally.links[i]
+    return Tally(tally.fewest, tally.offsets, weights, links, tally.excess)
+
+
+@routine
+def new_counter(mode: int, most_regimes: int) -> Counter:
+    """Allocate a counter; `reset` it before use."""
+    span = np.empty(2, np.int64)
+    span[0], span[1] = 0, most_regimes + 1
+    return Counter(allocate(span[1]), allocate(span[1]), span, mode)
+
+
+@step
+def reset(counter: Counter) -> None:
+    """Forget every path."""
+    for regimes in range(counter.span[0], counter.span[1]):
+        store(counter.peaks, regimes, -np.inf)
+        store(counter.extras, regimes, 0.0)
+    counter.span[0], counter.span[1] = len(counter.peaks), 0
+
+
+@step
+def add(counter: Counter, tally: Tally, end: int, score: Lanes, floor: Lanes) -> None:
+    """Count the paths whose first segment has this score and runs to the node `end`."""
+    peaks, extras, span = counter.peaks, counter.extras, counter.span
+    first = tally.offsets[end + 1]
+    for entry in range(first, tally.offsets[end]):
+        regimes, path = tally.fewest[end] + entry - first + 1, score + tally.weights[entry]
+        if regimes < len(peaks) and any_lane(path > floor + tally.excess[end]):
+            span[0], span[1] = min(span[0], regimes), max(span[1], regimes + 1)
+            peak, extra = load(peaks, regimes), load(extras, regimes)
+            if counter.mode == BEST:
+                wins = path > peak + TIE
+                store(peaks, regimes, where(wins, path, peak))
+                store(extras, regimes, where(wins, end, extra))
+            else:
+                ratio = exp(smaller(path, peak) - larger(path, peak))
+                store(peaks, regimes, larger(path, peak))
+                store(extras, regimes, where(path > peak, extra * ratio + 1.0, extra + ratio))
+
+
+@step
+def close(counter: Counter, tally: Tally, node: int, best: float, floor: float) -> None:
+    """Record a node whose paths are all counted, without the entries that fall below `floor`."""
+    lane, first = node % WIDTH, tally.offsets[node + 1]
+    low, high = counter.span[0], counter.span[1]
+    if best == -np.inf:
+        high = low
+    top = best
+    for regimes in range(low, high):
+        if counter.mode == SUM and counter.extras[regimes, lane] > 0:
+            counter.peaks[regimes, lane] += math.log(counter.extras[regimes, lane])
+        top = max(top, counter.peaks[regimes, lane])
+    tally.excess[node] = top - best if low < high else 0.0
+    while low < high and counter.peaks[low, lane] <= floor + tally.excess[node]:
+        low += 1
+    while low < high and counter.peaks[high - 1, lane] <= floor + tally.excess[node]:
+        high -= 1
+    for regimes in range(low, high):
+        tally.weights[first + regimes - low] = counter.peaks[regimes, lane]
+        tally.links[first + regimes - low] = counter.extras[regimes, lane]
+    tally.fewest[node], tally.offsets[node] = low, first + max(high - low, 0)
+
+
+def from_first_node(tally: Tally) -> tuple[Ints, Floats]:
+    """Return the numbers of breaks that the whole series can have, and their weights."""
+    weights = tally.weights[tally.offsets[1] : tally.offsets[0]]
+    return tally.fewest[0] - 1 + np.arange(len(weights)), weights
