@@ -19,6 +19,7 @@ class Design(NamedTuple):
     used: Flags  # (series, row)
     rows: Ints  # Each row's position in time.
     status: Ints  # (series,)
+    counts: Ints  # (series,): the rows used, which are none unless the status is ok
     centre: Floats  # (series, term + response): the median
     width: Floats  # the range
     typical: Floats  # the range without the outer tenths
@@ -55,13 +56,14 @@ def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
         [Status.infinite, Status.no_data, Status.too_short, Status.constant],
     )
     used &= (status == Status.ok)[..., None]
+    counts *= status == Status.ok
     np.copyto(values, 0.0, where=~used[:, :, None])
     width, typical, in_group = greatest - least, high - low, used.any(axis=1)
     for g in range(len(y)):
         rows = in_group[g].nonzero()[0]
         yield Design(
             *(values[g].take(rows, axis=-1), used[g].take(rows, axis=-1), rows, status[g]),
-            *(centre[g], width[g], typical[g], resolution[g], present[g], y[g]),
+            *(counts[g], centre[g], width[g], typical[g], resolution[g], present[g], y[g]),
         )
 
 

@@ -221,3 +221,10 @@ def exp(x: Lanes) -> Lanes:
     for i in range(1, len(_EXP_SERIES)):
         series = series * rest + _EXP_SERIES[i]
     return where(x > _SMALLEST_EXPONENT, _times_two_to(series, power), 0.0)
+
+
+@step
+def add_exp(peak: Lanes, total: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
+    """Add exp(x) to a sum that is kept as total * exp(peak)."""
+    ratio = exp(smaller(x, peak) - larger(x, peak))
+    return larger(x, peak), where(x > peak, total * ratio + 1.0, total + ratio)

@@ -68,13 +68,13 @@ def sweep(
     """
     last = nodes.size - 1
     n_tiles = (last + WIDTH - 1) // WIDTH
-    n_groups = n_tiles // WIDTH + 1
+    n_groups, n_slots = n_tiles // WIDTH + 1, state_size(segments)
     work = _Work(
         value=np.empty(nodes.size),
         successor=np.empty(nodes.size, np.int64),
         state=new_state(segments),
         spare=new_state(segments),
-        middles=allocate(n_groups * state_size(segments)),
+        middles=allocate(n_groups * n_slots).reshape((n_groups, n_slots, WIDTH)),
         tails=allocate(n_groups),
         bounds=allocate(n_groups),
         scores=allocate(n_tiles * _TILE_SLOTS),
@@ -84,7 +84,7 @@ def sweep(
     work.value[last], work.successor[last] = 0.0, last
     for group in range(n_groups):
         store(work.tails, group, -np.inf)
-        clear(_middle(work, group))
+        clear(work.middles[group])
     tally, counter = new_tally(nodes.size), new_counter(mode, most_regimes)
 
     for tile in range(n_tiles - 1, -1, -1):
@@ -99,11 +99,6 @@ def sweep(
             tally = with_room(tally, tally.offsets[stop], WIDTH * most_regimes)
             _count(work, counter, tally, n_scored, first, stop)
     return work.value, work.successor, tally
-
-
-@step
-def _middle(work: _Work, group: int) -> Floats:
-    return work.middles[group * len(work.state) : (group + 1) * len(work.state)]
 
 
 @step
@@ -163,7 +158,7 @@ def _bound_far_tiles(segments: Segments, nodes: Ints, work: _Work, tile: int) ->
     nearest, n_tiles = tile + 3, work.scored.size
     if nearest < n_tiles:
         for group in range(nearest // WIDTH, (n_tiles - 1) // WIDTH + 1):
-            middle = _middle(work, group)
+            middle = work.middles[group]
             extend(segments, middle, nodes[nearest * WIDTH], nodes[(nearest - 1) * WIDTH])
             if group == nearest // WIDTH:
                 begin(middle, nearest % WIDTH)

@@ -6,18 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compiled import Floats, Ints, routine, step
-from cpxr.core.lanes import (
-    WIDTH,
-    Lanes,
-    allocate,
-    any_lane,
-    exp,
-    larger,
-    load,
-    smaller,
-    store,
-    where,
-)
+from cpxr.core.lanes import WIDTH, Lanes, add_exp, allocate, any_lane, load, store, where
 
 # What to keep for each number of regimes: nothing, the best score, or the log of the sum of exps.
 NOTHING, BEST, SUM = 0, 1, 2
@@ -94,12 +83,11 @@ def add(counter: Counter, tally: Tally, end: int, score: Lanes, floor: Lanes) ->
             peak, extra = load(peaks, regimes), load(extras, regimes)
             if counter.mode == BEST:
                 wins = path > peak + TIE
-                store(peaks, regimes, where(wins, path, peak))
-                store(extras, regimes, where(wins, end, extra))
+                peak, extra = where(wins, path, peak), where(wins, end, extra)
             else:
-                ratio = exp(smaller(path, peak) - larger(path, peak))
-                store(peaks, regimes, larger(path, peak))
-                store(extras, regimes, where(path > peak, extra * ratio + 1.0, extra + ratio))
+                peak, extra = add_exp(peak, extra, path)
+            store(peaks, regimes, peak)
+            store(extras, regimes, extra)
 
 
 @step

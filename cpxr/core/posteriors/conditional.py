@@ -1,0 +1,87 @@
+"""The paper's posterior of break places given their number. It is a chain, so sums are exact."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from cpxr.core.compiled import Floats, Ints, kernel
+from cpxr.core.lanes import WIDTH, add_exp, allocate, load, spread, store
+from cpxr.core.posteriors.paths import Layer, Posterior
+from cpxr.core.segments import Segments, clear, new_state, score_pairs
+from cpxr.core.splits import split_profile
+
+# Past this many segments, windows keep only the places within so many nats of their best.
+_MOST_SEGMENTS = 30_000_000
+_KEPT_NATS = 50.0
+
+
+def windows(segments: Segments, breaks: Ints, prior: str) -> list[Layer]:
+    """Return each break's places, halfway to its neighbours, with their log prior."""
+    bounds, result = np.array([0, *breaks, segments.length]), []
+    for before, estimate, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        low, high = (before + estimate + 1) // 2, (estimate + after) // 2
+        points = np.arange(
+            max(low, segments.min_size), min(high, segments.length - segments.min_size) + 1
+        )
+        log_prior = np.zeros(points.size)
+        if prior == "binomial":
+            from scipy.stats import binom
+
+            log_prior = binom.logpmf(points, high, estimate / high)
+        result.append(Layer(points, log_prior))
+    if sum(a.points.size * b.points.size for a, b in pairwise(result)) > _MOST_SEGMENTS:
+        result = [_trimmed(segments, w, bounds[i], bounds[i + 2]) for i, w in enumerate(result)]
+    return result
+
+
+def _trimmed(segments: Segments, window: Layer, start: int, stop: int) -> Layer:
+    profile = split_profile(segments, start, stop, window.points) + window.onward
+    # Places too near a neighbour's estimate have no profile, but are possible once it moves.
+    kept = np.flatnonzero(profile > profile.max() - _KEPT_NATS)
+    span = slice(max(kept[0] - segments.min_size, 0), kept[-1] + segments.min_size + 1)
+    return Layer(window.points[span], window.onward[span])
+
+
+def conditional_posterior(segments: Segments, breaks: Ints, prior: str) -> Posterior:
+    """Pass the weights along the chain from each end."""
+    priors = windows(segments, breaks, prior)
+    later = _pass(segments, priors[::-1], segments.length, 1)
+    earlier = _pass(segments, [_reversed(window) for window in priors], 0, -1)
+    probability = np.zeros(segments.length)
+    for window, left, right in zip(priors, earlier, later[::-1], strict=True):
+        weights = left.onward[::-1] + right.onward - window.onward
+        weights = np.exp(weights - weights.max())
+        probability[window.points] += weights / weights.sum()
+    return Posterior(probability, np.array([len(breaks)]), np.ones(1), lambda n: later[n - 1])
+
+
+def _reversed(layer: Layer) -> Layer:
+    return Layer(layer.points[::-1].copy(), layer.onward[::-1].copy())
+
+
+def _pass(segments: Segments, priors: list[Layer], end: int, sign: int) -> list[Layer]:
+    """Add to each window's prior the weight of all that lies between it and `end`."""
+    layers = [Layer(np.array([end]), np.zeros(1))]
+    for points, log_prior in priors:
+        layers.append(Layer(points, log_prior + _propagate(segments, points, *layers[-1], sign)))
+    return layers[1:]
+
+
+@kernel
+def _propagate(segments: Segments, starts: Ints, ends: Ints, onward: Floats, sign: int) -> Floats:
+    """Return, for each start, the log of the sum over ends of exp(score + onward)."""
+    result, state, out = np.empty(starts.size), new_state(segments), allocate(np.int64(2 * WIDTH))
+    for first in range(0, starts.size, WIDTH):
+        tile = starts[first : first + WIDTH]
+        clear(state)
+        at, peak, total = tile[0], spread(-np.inf), spread(0.0)
+        for row in range(0, ends.size, WIDTH):
+            some = ends[row : row + WIDTH]
+            at = score_pairs(segments, state, at, tile, some, sign, out)
+            for j in range(some.size):
+                peak, total = add_exp(peak, total, load(out, 2 * j) + onward[row + j])
+        store(out, 0, peak)
+        store(out, 1, total)
+        for lane in range(tile.size):
+            result[first + lane] = out[0, lane] + np.log(out[1, lane])
+    return result

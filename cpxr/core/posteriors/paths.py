@@ -1,0 +1,52 @@
+"""The form that every posterior takes, and independent draws from it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compiled import Floats, Ints
+from cpxr.core.lanes import WIDTH
+from cpxr.core.segments import Segments, score_table
+
+
+class Layer(NamedTuple):
+    """The places of a break that a given number of regimes follow."""
+
+    points: Ints
+    onward: Floats  # The log weight of all that follows each point, its own prior included.
+
+
+class Posterior(NamedTuple):
+    """A distribution over segmentations."""
+
+    probability: Floats  # (row,): that a regime begins here
+    counts: Ints  # The numbers of breaks that carry weight,
+    count_probability: Floats  # and how much.
+    layer: Callable[[int], Layer]  # By the number of regimes that follow, from 1.
+
+
+def draw_breaks(
+    segments: Segments, posterior: Posterior, size: int, rng: np.random.Generator
+) -> Ints:
+    """Return a segmentation a row: its breaks, after as many zeros as it lacks of the longest."""
+    chosen = _choose(posterior.count_probability, rng.random(size))
+    counts = posterior.counts[chosen]
+    breaks = np.zeros((size, counts.max() + 1), np.int64)
+    for column, remaining in enumerate(range(counts.max(), 0, -1), start=1):
+        layer, uniform = posterior.layer(remaining), rng.random(size)
+        origins = np.where(counts >= remaining, breaks[:, column - 1], -1)
+        starts = np.unique(origins[origins >= 0])
+        for first in range(0, len(starts), WIDTH):
+            tile = starts[first : first + WIDTH]
+            paths = score_table(segments, tile, layer.points, 1).T + layer.onward
+            weights = np.exp(paths - paths.max(axis=1, keepdims=True))
+            for start, row in zip(tile, weights, strict=True):
+                here = origins == start
+                breaks[here, column] = layer.points[_choose(row, uniform[here])]
+    return breaks[:, 1:]
+
+
+def _choose(weights: Floats, uniform: Floats) -> Ints:
+    cumulative = weights.cumsum()
+    return cumulative.searchsorted(uniform * cumulative[-1], side="right")
