@@ -1,3 +1,11 @@
-"""Change-point analysis for xarray."""
+"""Change-point analysis for xarray. Importing cpxr adds `.cp` to Dataset and DataArray."""
+
+from cpxr import accessor as _accessor  # noqa: F401
+from cpxr import datasets
+from cpxr.core.marginal import log_marginal_likelihood
+from cpxr.labelled.confidence import confidence_set
+from cpxr.labelled.detect import detect
+from cpxr.labelled.simulate import simulate
 
 __version__ = "0.1.0"
+__all__ = ["confidence_set", "datasets", "detect", "log_marginal_likelihood", "simulate"]

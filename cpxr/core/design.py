@@ -27,16 +27,28 @@ class Design(NamedTuple):
     present: Flags  # (series, time): the rows used, and those that only serve as their lags
     y: Floats  # (series, time)
 
+    def trend(self, terms: Terms, times: Ints) -> Floats:
+        """Return the trend on (series, time): the time since a series' first row, or else 0."""
+        if terms.elapsed is None:
+            return np.zeros((len(self.y), len(times)))
+        return terms.elapsed[times] - terms.elapsed[self.present.argmax(axis=-1), None]
+
+
+def rows_present(y: Floats, exog: Floats) -> Flags:
+    """Return where the response and every regressor exist."""
+    return ~(np.isnan(y) | np.isnan(exog).any(axis=-1))
+
 
 def designs(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
     """Yield each group's design, from y on (group, series, time) and exog with regressors last."""
     size = max(_BATCH_SIZE // (y[0].size * (model.terms.size + 1)), 1) if len(y) else 1
+    exog = exog[..., : model.terms.n_regressors]
     for first in range(0, len(y), size):
         yield from _batch(y[first : first + size], exog[first : first + size], model)
 
 
 def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
-    present = ~(np.isnan(y) | np.isnan(exog).any(axis=-1))
+    present = rows_present(y, exog)
     is_infinite = (present & (np.isinf(y) | np.isinf(exog).any(axis=-1))).any(axis=-1)
     values, used = _columns(y, exog, present, model.terms)
     used &= ~is_infinite[..., None]

@@ -106,21 +106,25 @@ def search_all(design: Design, model: Model) -> tuple[Candidates, Floats, Regres
 
 
 def mixture(
-    candidates: Candidates, regression: Regression, model: Model
+    candidates: Candidates, regression: Regression, model: Model, least: float = _NEGLIGIBLE
 ) -> Iterator[tuple[float, Regression, Posterior]]:
     """Yield the distinct posteriors that carry weight. `regression` is any on the same design."""
     weights: dict[tuple[int, bool, bytes], float] = {}
     found = {}
     for (i, j), breaks in candidates.breaks.items():
-        if candidates.weight[i, j] > _NEGLIGIBLE:
-            full = is_full(model, model.methods[j], regression.segments.length)
+        if candidates.weight[i, j] > least:
+            full = is_full(model, model.methods[j])
             key = (i, full, b"" if full else breaks.tobytes())
             weights[key], found[key] = weights.get(key, 0) + candidates.weight[i, j], breaks
     total = sum(weights.values())
     for key, weight in weights.items():
         if regression.spec != model.specs[key[0]]:
             regression = Regression(regression.design, model.specs[key[0]], model)
-        yield weight / total, regression, posterior_of(regression.segments, found[key], model, key[1])
+        yield (
+            weight / total,
+            regression,
+            posterior_of(regression.segments, found[key], model, key[1]),
+        )
 
 
 def _detect_one(design: Design, model: Model, out: dict[str, NDArray[Any]]) -> None:
@@ -145,10 +149,9 @@ def _detect_one(design: Design, model: Model, out: dict[str, NDArray[Any]]) -> N
 def _write_fit(regression: Regression, breaks: Ints, out: dict[str, NDArray[Any]]) -> None:
     design, bounds = regression.design, regression.bounds(breaks)
     fits = regression.fit(bounds[:-1], bounds[1:])
-    coef = np.zeros((len(bounds) - 1, out["coef"].shape[-1]))
+    coef = regression.on_all_terms(fits.coef)
     for series in design.counts.nonzero()[0]:
-        coef[:, regression.spec] = fits.coef[:, series]
-        coef.take(out["regime"], axis=0, out=out["coef"][series], mode="clip")
+        coef[:, series].take(out["regime"], axis=0, out=out["coef"][series], mode="clip")
         fits.sigma[:, series].take(out["regime"], out=out["sigma"][series], mode="clip")
         rows = out["coef"][series].take(design.rows, axis=0)
         fitted = np.einsum("tk,kt->t", rows, design.values[series, :-1])

@@ -75,5 +75,7 @@ def path_with(tally: Tally, n_breaks: int) -> Ints:
     """Return the inner nodes of the best path that has this many."""
     path, node = np.empty(n_breaks, np.int64), 0
     for i in range(n_breaks):
-        path[i] = node = tally.links[tally.offsets[node + 1] + n_breaks + 1 - i - tally.fewest[node]]
+        path[i] = node = tally.links[
+            tally.offsets[node + 1] + n_breaks + 1 - i - tally.fewest[node]
+        ]
     return path

@@ -7,6 +7,7 @@ import numpy as np
 
 from cpxr.core.compiled import Flags, Floats, Ints, kernel, step
 from cpxr.core.design import Design
+from cpxr.core.lanes import largest
 from cpxr.core.model import Model, Spec
 from cpxr.core.segments import (
     COUNT,
@@ -22,8 +23,8 @@ from cpxr.core.segments import (
     new_state,
     totals_slot,
 )
-from cpxr.core.lanes import largest
 
+_FEW_SEGMENTS = 64  # Among more, it pays to look for repeats.
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -35,12 +36,16 @@ class Fits(NamedTuple):
     sigma: Floats  # by maximum likelihood
     count: Floats  # the rows that the fit rests on
 
+    def take(self, index: Ints) -> "Fits":
+        """Return the fits of the chosen segments."""
+        return Fits(*(field[index] for field in self))
+
 
 class Regression:
     """Columns are centred and scaled, so that no answer depends on their units."""
 
     def __init__(self, design: Design, spec: Spec, model: Model) -> None:
-        self.design, self.spec = design, spec
+        self.design, self.spec, self.n_terms = design, spec, model.terms.size
         self.has_const = model.terms.has_const and spec[:1] == (0,)
         n_series, length = design.used.shape
         shape = (n_series, len(spec) + 1)
@@ -74,6 +79,19 @@ class Regression:
 
     def fit(self, starts: Ints, stops: Ints) -> Fits:
         """Fit each segment. In a group, a series with too few rows there gets its whole fit."""
+        if len(starts) > _FEW_SEGMENTS:
+            stride = self.segments.length + 1
+            distinct, index = np.unique(starts * stride + stops, return_inverse=True)
+            return self._fit(*np.divmod(distinct, stride)).take(index)
+        return self._fit(starts, stops)
+
+    def on_all_terms(self, values: Floats, others: float = 0.0) -> Floats:
+        """Spread a last axis from this spec's regressors over all terms."""
+        result = np.full((*values.shape[:-1], self.n_terms), others)
+        result[..., self.spec] = values
+        return result
+
+    def _fit(self, starts: Ints, stops: Ints) -> Fits:
         _, factors, count = _factorise(self.segments, starts, stops)
         if count.shape[1] > 1:
             _, whole, total = _factorise(self.segments, *self.bounds(starts[:0])[:, None])

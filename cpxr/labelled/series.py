@@ -10,12 +10,13 @@ from cpxr.labelled import coordinates, floats
 
 RESERVED = frozenset(
     {
-        *("m", "term", "spec", "method", "regressor", "member", "horizon", "chain", "draw"),
+        *("m", "term", "spec", "method", "regressor", "horizon", "chain", "draw"),
         *("regime", "breakpoint", "break_probability", "n_breaks_probability", "is_break"),
         *("n_breaks", "mdl", "coef", "sigma", "fitted", "observed", "weight", "candidate_mdl"),
-        *("candidate_break", "candidate_status", "best_spec", "best_method", "status", "exog"),
-        *("member_index", "group_observed", "group_exog", "estimate", "lower", "upper"),
-        *("position", "probability", "forecast", "error", "rmsfe", "mafe"),
+        *("candidate_break", "best_spec", "best_method", "status", "exog"),
+        *("group_series", "group_index", "group_observed", "group_exog"),
+        *("estimate", "lower", "upper", "position", "probability"),
+        *("forecast", "error", "rmsfe", "mafe"),
     }
 )
 # The table of regimes has these beside the panel's labels, but no column named as the time.

@@ -5,15 +5,14 @@ from cpxr.core.model import Method, Model
 from cpxr.core.posteriors.conditional import conditional_posterior
 from cpxr.core.posteriors.full import full_posterior
 from cpxr.core.posteriors.paths import Posterior
-from cpxr.core.searches import SEARCHES, search_for
 from cpxr.core.segments import Segments
 
 
-def is_full(model: Model, method: Method, length: int) -> bool:
+def is_full(model: Model, method: Method) -> bool:
     """Say whether a candidate's posterior is the full one."""
     if model.posterior in ("full", "conditional"):
         return model.posterior == "full"
-    return model.prior == "uniform" and search_for(method, length) is SEARCHES["gmdl"]
+    return model.prior == "uniform" and method.name == "gmdl"
 
 
 def posterior_of(segments: Segments, breaks: Ints, model: Model, full: bool) -> Posterior:

@@ -47,12 +47,15 @@ def conditional_posterior(segments: Segments, breaks: Ints, prior: str) -> Poste
     priors = windows(segments, breaks, prior)
     later = _pass(segments, priors[::-1], segments.length, 1)
     earlier = _pass(segments, [_reversed(window) for window in priors], 0, -1)
-    probability = np.zeros(segments.length)
+    probability, last = np.zeros((2, segments.length))
+    points, weights = np.zeros(1, np.int64), np.ones(1)
     for window, left, right in zip(priors, earlier, later[::-1], strict=True):
-        weights = left.onward[::-1] + right.onward - window.onward
+        points, weights = window.points, left.onward[::-1] + right.onward - window.onward
         weights = np.exp(weights - weights.max())
-        probability[window.points] += weights / weights.sum()
-    return Posterior(probability, np.array([len(breaks)]), np.ones(1), lambda n: later[n - 1])
+        weights /= weights.sum()
+        probability[points] += weights
+    last[points] = weights
+    return Posterior(probability, last, np.array([len(breaks)]), np.ones(1), lambda n: later[n - 1])
 
 
 def _reversed(layer: Layer) -> Layer:

@@ -37,29 +37,35 @@ def full_posterior(segments: Segments, known: Ints, fewest: int, most: int | Non
     counts, weights = from_first_node(later)
     weights = weights + log_prior[counts]
     total = np.logaddexp.reduce(weights)
-    probability = np.zeros(segments.length)
-    probability[nodes[live[1:-1]]] = _through(earlier, later, live, log_prior - total)[1:-1]
+    probability, last = both = np.zeros((2, segments.length))
+    both[:, nodes[live[1:]]] = _through(earlier, later, live, log_prior - total)[:, 1:]
+    probability[0] = 0.0
 
     def layer(regimes: int) -> Layer:
         entries = later.offsets[1:] + regimes - later.fewest
         has = (regimes >= later.fewest) & (entries < later.offsets[:-1])
         return Layer(nodes[has], later.weights[entries[has]])
 
-    return Posterior(probability, counts, np.exp(weights - total), layer)
+    return Posterior(probability, last, counts, np.exp(weights - total), layer)
 
 
 @kernel
 def _through(earlier: Tally, later: Tally, live: Ints, log_prior: Floats) -> Floats:
-    """Return the probability of each node of `earlier`, which is node `live[i]` of `later`."""
-    probability = np.empty(live.size)
+    """Return the probabilities that a regime, and that the last, begins at each live node.
+
+    Node i of `earlier` is node `live[i]` of `later`.
+    """
+    probability = np.empty((2, live.size))
     for i, node in enumerate(live):
-        total = 0.0
-        for left in range(earlier.offsets[i + 1], earlier.offsets[i]):
-            n_breaks = earlier.fewest[i] + left - earlier.offsets[i + 1] + later.fewest[node] - 1
-            for right in range(later.offsets[node + 1], later.offsets[node]):
+        some = last = 0.0
+        for right in range(later.offsets[node + 1], later.offsets[node]):
+            after = later.fewest[node] + right - later.offsets[node + 1]
+            for left in range(earlier.offsets[i + 1], earlier.offsets[i]):
+                n_breaks = earlier.fewest[i] + left - earlier.offsets[i + 1] + after - 1
                 if n_breaks < log_prior.size:
                     weight = earlier.weights[left] + later.weights[right] + log_prior[n_breaks]
-                    total += math.exp(weight) if weight > -50 else 0.0
-                n_breaks += 1
-        probability[i] = min(total, 1.0)
+                    some += math.exp(weight) if weight > -50 else 0.0
+            if after == 1:
+                last = some
+        probability[0, i], probability[1, i] = some, last
     return probability

@@ -21,6 +21,7 @@ class Posterior(NamedTuple):
     """A distribution over segmentations."""
 
     probability: Floats  # (row,): that a regime begins here
+    last: Floats  # (row,): that the last regime begins here
     counts: Ints  # The numbers of breaks that carry weight,
     count_probability: Floats  # and how much.
     layer: Callable[[int], Layer]  # By the number of regimes that follow, from 1.

@@ -60,13 +60,9 @@ SEARCHES = {
 }
 
 
-def search_for(method: Method, length: int) -> Search:
-    """Return the search that a method means for a series of this length."""
-    if method.function is not None:
-        return Search(custom, LONGEST)
-    if method.name == "auto":
-        return SEARCHES["gmdl" if length <= EXACT_UP_TO else "seeded"]
-    return SEARCHES[method.name]
+def search_for(method: Method) -> Search:
+    """Return a method's line in the table, or its like for a user's function."""
+    return SEARCHES.get(method.name, Search(custom, LONGEST))
 
 
 def find_breaks(problem: Problem) -> Ints:
@@ -74,7 +70,7 @@ def find_breaks(problem: Problem) -> Ints:
     segments, model = problem.segments, problem.model
     if model.most == 0 or segments.length < 2 * segments.min_size:
         return np.empty(0, np.int64)
-    breaks = search_for(problem.method, segments.length).run(problem)
+    breaks = search_for(problem.method).run(problem)
     bounds = problem.regression.bounds(breaks)
     if (bounds[1:] - bounds[:-1]).min() < segments.min_size:
         breaks = problem.longest_subset(breaks)

@@ -1,0 +1,65 @@
+"""The numbers in the tables of breaks and of regimes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compiled import Flags, Floats, Ints
+from cpxr.core.regression import Regression
+
+
+def break_intervals(
+    probability: Floats, is_break: Flags, used: Flags, level: float
+) -> list[tuple[int, int, float]]:
+    """Return each break's lower and upper position, and the probability that it exists.
+
+    A break owns the probability up to halfway to its neighbours, at most 1. Its interval is the
+    shortest that holds the estimate and `level` of that probability.
+    """
+    rows = np.flatnonzero(used | is_break | (probability > 0))
+    probability, bounds = probability[rows], [0, *np.flatnonzero(is_break[rows]), len(rows)]
+    result = []
+    for before, estimate, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        first, stop = (before + estimate + 1) // 2, (estimate + after + 1) // 2
+        below = np.concatenate(([0.0], probability[first:stop].cumsum()))
+        lows = np.arange(estimate - first + 1)
+        exists = min(below[-1], 1.0)
+        highs = below.searchsorted(below[lows] + level * exists).clip(len(lows))
+        lows, highs = lows[highs < len(below)], highs[highs < len(below)]
+        # Of equally short intervals, take the one that holds the most.
+        best = np.argmin(highs - lows - (below[highs] - below[lows]) / (below[-1] + 1))
+        result.append((rows[first + lows[best]], rows[first + highs[best] - 1], exists))
+    return result
+
+
+class RegimeRows(NamedTuple):
+    """One series' regimes."""
+
+    start: Ints  # positions in time
+    end: Ints
+    n: Ints
+    coef: Floats  # (regime, term)
+    error: Floats
+    sigma: Floats
+
+
+def regime_rows(regression: Regression, breaks: Ints) -> dict[int, RegimeRows]:
+    """Return the regimes of each series in a group, with least-squares standard errors."""
+    design, bounds = regression.design, regression.bounds(breaks)
+    fits = regression.fit(bounds[:-1], bounds[1:])
+    is_estimated = np.diagonal(fits.root, axis1=-2, axis2=-1) != 0
+    freedom = np.maximum(fits.count - is_estimated.sum(axis=-1), 1)
+    unbiased = fits.sigma * np.sqrt(fits.count / freedom)
+    errors = np.where(
+        is_estimated, np.linalg.norm(fits.root, axis=-1) * unbiased[..., None], np.nan
+    )
+    start, end, result = design.rows[bounds[:-1]], design.rows[bounds[1:] - 1], {}
+    columns = (
+        regression.on_all_terms(fits.coef),
+        regression.on_all_terms(errors, np.nan),
+        fits.sigma,
+    )
+    for series in design.counts.nonzero()[0]:
+        n = np.add.reduceat(design.used[series], bounds[:-1], dtype=np.int64)
+        result[int(series)] = RegimeRows(start, end, n, *(column[:, series] for column in columns))
+    return result

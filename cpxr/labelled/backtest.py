@@ -1,0 +1,127 @@
+"""Expanding-window forecasts and their errors."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpxr.core.backtest import backtests
+from cpxr.core.forecast import Request
+from cpxr.labelled import checks
+from cpxr.labelled.blocks import Operand, Result, map_panel
+from cpxr.labelled.groups import GROUP, input_operands, ungrouped
+from cpxr.labelled.inputs import gather
+from cpxr.labelled.settings import read_settings
+from cpxr.labelled.timeaxis import TimeAxis
+
+_PART = "_origins"
+_LEAST_TASKS = 16  # A small panel is split by origin too, to keep the cores busy.
+
+
+def backtest(
+    obj: Any,
+    y: Hashable | Sequence[Hashable] | None = None,
+    *,
+    dim: Hashable | None = None,
+    exog: Any = None,
+    horizons: int | Sequence[int] = (1, 3, 6, 12),
+    start: float = 0.1,
+    future_breaks: bool = False,
+    **options: Any,
+) -> xr.Dataset:
+    """Detect and forecast from every origin, on the data up to it, and measure the errors.
+
+    A window too short for two regimes is forecast without a break. Regressors take the values
+    that they really had, so lag them yourself if they would not have been known.
+
+    Parameters
+    ----------
+    y, dim, exog, **options
+        As for `detect`.
+    horizons : int or list of int
+        Steps ahead, counted in rows that are present.
+    start : int or float
+        The first window, in rows or as a fraction of the series.
+    future_breaks : bool
+        As for `forecast`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``forecast`` and ``error`` (observed less forecast) over the panel, ``horizon`` and the
+        date that is forecast; ``rmsfe`` and ``mafe`` over the panel and ``horizon``. Lazy if the
+        data are.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> nile = cpxr.datasets.nile().volume
+    >>> with_breaks = nile.cp.backtest(trend="c", horizons=1, start=0.4)
+    >>> without = nile.cp.backtest(trend="c", max_breaks=0, horizons=1, start=0.4)
+    >>> bool(with_breaks.rmsfe < without.rmsfe)
+    True
+    """
+    for name in options:
+        checks.one_of("argument", name, list(inspect.signature(read_settings).parameters)[1:])
+    inputs = gather(obj, y, dim, exog)
+    settings, dim = read_settings(inputs, **options), inputs.dim
+    steps = np.unique(
+        [checks.whole_number("horizons", h, 1) for h in checks.listed("horizons", horizons)]
+    )
+    start = _start(start, settings.length, steps[-1])
+    request = Request(checks.flag("future_breaks", future_breaks), None, settings.seed)
+    model = settings.model(TimeAxis.of(inputs.y[dim]))
+
+    operands = input_operands(inputs, settings.common)
+    series = operands[0].variable
+    n_tasks = math.prod(
+        len(series.chunksizes[d]) if series.chunks else size
+        for d, size in series.sizes.items()
+        if d not in (GROUP, dim)
+    )
+    parts = xr.Variable(_PART, np.arange(max(_LEAST_TASKS // n_tasks, 1)))
+    is_lazy = any(operand.variable.chunks for operand in operands)
+    found = map_panel(
+        partial(backtests, model, request, steps, start, parts.size),
+        [*operands, Operand(parts.chunk(1) if is_lazy else parts, ())],
+        {
+            "forecast": Result(
+                {GROUP: series.sizes[GROUP], "horizon": len(steps), dim: settings.length}
+            )
+        },
+        settings.is_thread_safe,
+    )["forecast"]
+    found = found.sum(_PART, min_count=1)
+    forecast = ungrouped(found, settings.common).transpose(*inputs.y.dims[:-1], "horizon", dim)
+    error = (inputs.y.variable - forecast).transpose(*forecast.dims)
+    count = error.count(dim).where(error.count(dim) > 0)
+    variables = {
+        "forecast": (forecast, "Forecast"),
+        "error": (error, "Observed less forecast"),
+        "rmsfe": (((error**2).sum(dim) / count) ** 0.5, "Root mean squared forecast error"),
+        "mafe": (abs(error).sum(dim) / count, "Mean absolute forecast error"),
+    }
+    for variable, long_name in variables.values():
+        variable.attrs = {**inputs.y.attrs, "long_name": long_name}
+    result = xr.Dataset({name: v for name, (v, _) in variables.items()}, inputs.y.coords)
+    return result.assign_coords(horizon=steps).assign_attrs(dim=dim)
+
+
+def _start(start: Any, length: int, horizon: int) -> int | float:
+    if isinstance(start, numbers.Real) and 0 < float(start) < 1:
+        start, rows = float(start), round(float(start) * length)
+    elif isinstance(start, numbers.Integral) and not isinstance(start, bool) and int(start) > 0:
+        start = rows = int(start)
+    else:
+        raise ValueError(f"start must be a number of rows or a fraction below 1, not {start!r}.")
+    if rows + horizon > length:
+        raise ValueError(
+            f"A first window of {rows} rows and a horizon of {horizon} do not fit in {length} rows. "
+            "Use an earlier start or shorter horizons."
+        )
+    return start

@@ -1,0 +1,202 @@
+"""The settings of a fit: checked once, stored as JSON, and turned into the core's model."""
+
+import json
+import numbers
+import warnings
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from cpxr.core.model import Method, Model, Terms, fourier_waves
+from cpxr.core.searches import SEARCHES
+from cpxr.labelled import checks
+from cpxr.labelled.inputs import Inputs
+from cpxr.labelled.methods import check_methods, choose_methods
+from cpxr.labelled.specs import MOST_CANDIDATES, choose_specs
+from cpxr.labelled.timeaxis import TimeAxis
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields are the keys of the attribute `cpxr_settings`, and so part of the format."""
+
+    dim: str
+    length: int
+    name: str | None
+    terms: list[str]
+    regressors: list[str]
+    specs: dict[str, list[int]]
+    n_lags: int
+    season: str | float | None
+    harmonics: int
+    methods: dict[str, Method]
+    min_size: int | float | None
+    max_breaks: int | None
+    n_breaks: int | None
+    posterior: str | None
+    prior: str
+    common: str | None
+    seed: int
+
+    @property
+    def is_thread_safe(self) -> bool:
+        """Whether the searches are all ours. Nothing is known of a user's function."""
+        return all(method.function is None for method in self.methods.values())
+
+    def to_json(self) -> str:
+        """Return the settings as text. A user's function is left out: its breaks are stored."""
+        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        record["methods"] = {label: method[:2] for label, method in self.methods.items()}
+        return json.dumps(record)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        """Read what `to_json` wrote."""
+        record = json.loads(text)
+        record["methods"] = {label: Method(*method) for label, method in record["methods"].items()}
+        return cls(**record)
+
+    def model(self, axis: TimeAxis) -> Model:
+        """Return the model on this axis, which may be the fit's own, extended."""
+        waves = np.empty((0, len(axis)))
+        if self.season is not None:
+            waves = fourier_waves(axis.cycles(self.season), self.harmonics)
+        own = self.terms[: len(self.terms) - len(self.regressors)]
+        elapsed = axis.elapsed() if "trend" in own else None
+        return Model(
+            terms=Terms("const" in own, elapsed, self.n_lags, waves, len(self.regressors)),
+            specs=tuple(map(tuple, self.specs.values())),
+            methods=tuple(self.methods.values()),
+            min_size=self.min_size,
+            fewest=self.n_breaks or 0,
+            most=self.max_breaks if self.n_breaks is None else self.n_breaks,
+            posterior=self.posterior,
+            prior=self.prior,
+            seed=self.seed,
+        )
+
+
+def read_settings(
+    inputs: Inputs,
+    *,
+    lags: Any = None,
+    trend: Any = None,
+    season: Any = None,
+    harmonics: Any = 2,
+    subsets: Any = False,
+    method: Any = "auto",
+    threshold: Any = 3,
+    min_size: Any = None,
+    max_breaks: Any = None,
+    n_breaks: Any = None,
+    posterior: Any = "auto",
+    prior: Any = "uniform",
+    common: Any = None,
+    seed: Any = 0,
+) -> Settings:
+    """Check `detect`'s arguments against each other and the labels, computing nothing."""
+    axis = TimeAxis.of(inputs.y[inputs.dim])
+    regressors = [] if inputs.exog is None else [str(r) for r in inputs.exog["regressor"].values]
+    specs = choose_specs(axis, regressors, lags, trend, season, harmonics, subsets)
+    settings = Settings(
+        dim=inputs.dim,
+        length=len(axis),
+        name=None if inputs.y.name is None else str(inputs.y.name),
+        terms=specs.terms,
+        regressors=regressors,
+        specs=specs.columns,
+        n_lags=specs.n_lags,
+        season=specs.season,
+        harmonics=specs.harmonics,
+        methods=choose_methods(method, threshold, len(axis)),
+        min_size=_min_size(min_size, max(map(len, specs.columns.values()))),
+        max_breaks=None if max_breaks is None else checks.whole_number("max_breaks", max_breaks),
+        n_breaks=None if n_breaks is None else checks.whole_number("n_breaks", n_breaks),
+        posterior=checks.one_of("posterior", posterior, ("auto", "full", "conditional", None)),
+        prior=checks.one_of("prior", prior, ("uniform", "binomial")),
+        common=_common(common, inputs),
+        seed=checks.whole_number("seed", seed),
+    )
+    check_methods(settings.methods, len(axis), bool(n_breaks), common is not None)
+    _check_combinations(settings)
+    _check_length(settings, settings.model(axis))
+    return settings
+
+
+def _min_size(value: Any, n_terms: int) -> int | float | None:
+    if value is None:
+        return None
+    if isinstance(value, numbers.Real) and 0 < float(value) <= 0.5:
+        return float(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < 1:
+        raise ValueError(
+            f"min_size must be a number of rows, or a fraction of at most 0.5, not {value!r}."
+        )
+    if value <= n_terms:
+        raise ValueError(
+            f"min_size={value} is too small: a regression with {n_terms} term(s) would fit such a "
+            f"regime exactly. Use at least {n_terms + 1}, or name a smaller regression."
+        )
+    return int(float(value))
+
+
+def _common(common: Any, inputs: Inputs) -> str | None:
+    panel = list(inputs.y.dims[:-1])
+    if common is not None and (not isinstance(common, str) or common not in panel):
+        choice = f"Choose one of {panel}." if panel else "There is only one series: leave it out."
+        raise ValueError(f"common={common!r} is not a panel dimension. {choice}")
+    return common
+
+
+def _check_combinations(settings: Settings) -> None:
+    if settings.max_breaks is not None and (settings.n_breaks or 0) > settings.max_breaks:
+        raise ValueError("n_breaks is above max_breaks. Give only one of them.")
+    if settings.posterior == "full" and settings.prior == "binomial":
+        raise ValueError(
+            "The binomial prior is for a given number of breaks. "
+            "Use posterior='conditional', or prior='uniform'."
+        )
+    if settings.posterior == "full" and settings.length > SEARCHES["gmdl"].longest:
+        raise ValueError(
+            f"posterior='full' takes series of up to {SEARCHES['gmdl'].longest:,} rows, and these "
+            f"have {settings.length:,}. Use posterior='conditional'."
+        )
+    if (count := len(settings.specs) * len(settings.methods)) > MOST_CANDIDATES:
+        raise ValueError(
+            f"{len(settings.specs):,} specs by {len(settings.methods)} methods make {count:,} "
+            f"candidates, and the limit is {MOST_CANDIDATES:,}. Use method='gmdl', which no other "
+            "method beats, or fewer specs."
+        )
+
+
+def too_short(settings: Settings, model: Model, rows: int) -> str:
+    """Explain why a series with this many usable rows has no answer."""
+    smallest = min(model.specs, key=len)
+    has = f"The series has {rows} usable row(s) along {settings.dim!r}"
+    has += f" after {settings.n_lags} lag(s)" * (settings.n_lags > 0)
+    if model.most == 0:
+        return f"{has}, and {len(smallest)} term(s) need more. Use a smaller regression."
+    n_regimes, size = max(model.fewest, 1) + 1, model.shortest_regime(smallest, rows)
+    fix = "Use a longer series or a smaller regression."
+    if rows // n_regimes > len(smallest):
+        fix = f"Use min_size={rows // n_regimes} or less" + ", or fewer n_breaks" * (n_regimes > 2)
+        fix += ", with a small regression such as trend='c'." if len(model.specs) > 1 else "."
+    return f"{has}, too short for {n_regimes} regimes of at least {size}. {fix}"
+
+
+def _check_length(settings: Settings, model: Model) -> None:
+    rows = max(settings.length - settings.n_lags, 0)
+    cramped = [spec for spec in model.specs if not model.has_room(spec, rows)]
+    if len(cramped) == len(model.specs):
+        raise ValueError(too_short(settings, model, rows))
+    if cramped and model.most != 0:
+        size = rows // (max(model.fewest, 1) + 1) // 2
+        fix = f"Pass a smaller min_size, such as {size}, to let them"
+        if size <= max(map(len, cramped)):
+            fix = "Name a regression, such as trend='c', with a smaller min_size, to let it"
+        warnings.warn(
+            f"With {rows} rows, {len(cramped)} of the {len(model.specs)} specs have no room for "
+            f"the breaks sought: a regime needs 10 rows a term. {fix} break.",
+            stacklevel=4,
+        )

@@ -1,0 +1,128 @@
+"""The breaks and the regimes of a fit, as DataFrames."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.core.model import Model
+from cpxr.core.stored import Stored, restore
+from cpxr.core.summaries import RegimeRows, break_intervals, regime_rows
+from cpxr.labelled import checks
+from cpxr.labelled.blocks import Operand, Result, map_panel
+from cpxr.labelled.fit import Fit, warn_of_skipped
+
+
+def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
+    """List the breaks, with credible intervals. A lazy fit is computed.
+
+    Parameters
+    ----------
+    prob : float
+        The probability of each interval, given that the break exists.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a break: the panel's labels, the date, its ``position``, the dates ``lower`` and
+        ``upper``, and the ``probability`` of a break between the midpoints to its neighbours.
+        The last three are missing under ``posterior=None``. Skipped series raise a warning.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> cpxr.datasets.nile().cp.detect("volume", trend="c").cp.breaks().round(2)
+       year  position  lower  upper  probability
+    0  1899        28   1897   1900          1.0
+    """
+    fit, prob = Fit(dataset), checks.probability(prob)
+    names = [n for n in ("is_break", "fitted", "break_probability") if n in dataset]
+    operands = [Operand(dataset[name].variable, [fit.dim]) for name in names]
+    [found] = map_panel(partial(_break_rows, prob), operands, {"rows": Result({}, object)}).values()
+    cells, rows, status = _collect(fit, found)
+    warn_of_skipped(status)
+    rows = np.concatenate([np.empty((0, 4)), *rows])
+    position, labels = rows[:, 0].astype(np.int64), fit.axis.labels
+    columns = {**fit.panel_labels(cells), fit.dim: labels[position], "position": position}
+    for name, edge in {"lower": rows[:, 1], "upper": rows[:, 2]}.items():
+        is_known = ~np.isnan(edge)
+        columns[name] = pd.Series(labels[np.nan_to_num(edge).astype(np.int64)]).where(is_known)
+    return pd.DataFrame(columns | {"probability": rows[:, 3]})
+
+
+def _break_rows(
+    level: float, is_break: np.ndarray, fitted: np.ndarray, probability: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    result, is_break = np.full(len(is_break), None), is_break == 1
+    for cell in np.flatnonzero(is_break.any(axis=1)):
+        positions = np.flatnonzero(is_break[cell])
+        result[cell] = rows = np.full((len(positions), 4), np.nan)
+        rows[:, 0] = positions
+        if probability is not None:
+            used = ~np.isnan(fitted[cell])
+            rows[:, 1:] = break_intervals(probability[cell], is_break[cell], used, level)
+    return {"rows": result}
+
+
+def regimes(dataset: xr.Dataset) -> pd.DataFrame:
+    """List the regimes of the best candidate, with their regressions. A lazy fit is computed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a regime: the panel's labels, its number, its first and last date, its ``n`` rows,
+        each term's coefficient and standard error (``const``, ``const_se``, ...), ``sigma``, and
+        the ``spec`` and ``method`` that won. Standard errors take the breaks as known. A term
+        that is left out, or that the others explain, has coefficient 0 and no standard error.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> cpxr.datasets.nile().cp.detect("volume", trend="c").cp.regimes().round()
+       regime  start   end   n   const  const_se  sigma   spec method
+    0       0   1871  1898  28  1098.0      26.0  133.0  const   gmdl
+    1       1   1899  1970  72   850.0      15.0  124.0  const   gmdl
+    """
+    fit = Fit(dataset)
+    terms, labels = fit.settings.terms, fit.axis.labels
+    [found] = fit.map(partial(_regime_rows, fit.model), {"rows": Result({}, object)}).values()
+    cells, rows, status = _collect(fit, found)
+    warn_of_skipped(status)
+    table = np.concatenate([np.empty((0, 7 + 2 * len(terms))), *rows])
+    number, start, end, n, spec, method = table[:, :6].astype(np.int64).T
+    columns: dict[Hashable, Any] = {**fit.panel_labels(cells), "regime": number}
+    columns |= {"start": labels[start], "end": labels[end], "n": n}
+    names = [*terms, *(f"{term}_se" for term in terms), "sigma"]
+    for name, values in zip(names, table[:, 6:].T, strict=True):
+        while name in columns:  # A term may be called like a panel dimension.
+            name += "_"
+        columns[name] = values
+    columns["spec"] = dataset["spec"].values[spec]
+    return pd.DataFrame(columns | {"method": dataset["method"].values[method]})
+
+
+def _regime_rows(model: Model, *arrays: Any) -> dict[str, np.ndarray]:
+    stored = Stored(*arrays)
+    result = np.full(stored.y.shape[:2], None)
+    for group, candidates, regression in restore(stored, model):
+        found = regime_rows(regression, candidates.breaks[candidates.best])
+        for series, rows in found.items():
+            result[group, series] = _as_array(rows, candidates.best)
+    return {"rows": result}
+
+
+def _as_array(rows: RegimeRows, best: tuple[int, int]) -> np.ndarray:
+    count = len(rows.n)
+    return np.column_stack([np.arange(count), *rows[:3], np.tile(best, (count, 1)), *rows[3:]])
+
+
+def _collect(fit: Fit, found: xr.Variable) -> tuple[np.ndarray, Any, np.ndarray]:
+    """Compute an array of tables or None. Return each row's series, the tables and the status."""
+    both = xr.Dataset({"rows": found, "status": fit.dataset["status"].variable}).compute()
+    tables = both["rows"].transpose(*fit.panel).values.ravel()
+    cells = np.flatnonzero([table is not None for table in tables])
+    counts = np.array([len(table) for table in tables[cells]], np.int64)
+    return np.repeat(cells, counts), tables[cells], both["status"].values
