@@ -8,9 +8,11 @@ from typing import Any
 
 import xarray as xr
 
-from cpxr.labelled import forecast, parameters, tables
 from cpxr.labelled.backtest import backtest
 from cpxr.labelled.detect import detect
+from cpxr.labelled.forecast import forecast
+from cpxr.labelled.parameters import next_regime, parameters
+from cpxr.labelled.tables import breaks, regimes
 
 
 def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,9 +35,9 @@ class Accessor:
         self._obj = obj
 
     detect = _forward(detect)
-    breaks = _forward(tables.breaks)
-    regimes = _forward(tables.regimes)
-    parameters = _forward(parameters.parameters)
-    forecast = _forward(forecast.forecast)
-    next_regime = _forward(parameters.next_regime)
+    breaks = _forward(breaks)
+    regimes = _forward(regimes)
+    parameters = _forward(parameters)
+    forecast = _forward(forecast)
+    next_regime = _forward(next_regime)
     backtest = _forward(backtest)

@@ -28,7 +28,7 @@ def backtests(
     result = np.full((*y.shape[:2], len(horizons), y.shape[2]), np.nan)
     for group in range(len(y)):
         present = rows_present(y[group], exog[group])
-        rows = present.any(axis=0).nonzero()[0]
+        rows = np.flatnonzero(present.any(axis=0))
         first = start if isinstance(start, int) else max(round(start * len(rows)), 1)
         for origin in range(first + part[group], len(rows) - horizons.min() + 1, n_parts):
             times = rows[origin : origin + horizons.max()]

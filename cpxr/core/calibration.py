@@ -28,15 +28,15 @@ def _stirling_rest(x: Any) -> Any:
 
 def mean_variance(fits: Fits) -> Floats:
     """Return the posterior mean of the variance. It has none under two rows."""
-    freedom = np.maximum(fits.count + np.sqrt(fits.count), 3.0)
+    freedom = np.maximum(fits.n + np.sqrt(fits.n), 3.0)
     return fits.sigma**2 * freedom / (freedom - 2)
 
 
 def draw_parameters(
     fits: Fits, length: int, n_breaks: Any, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Draw the coefficients and the variance once from each fit's normal-inverse-gamma posterior."""
-    count = np.maximum(fits.count, 2.0)
+    """Draw the coefficients and the variance once from each fit's posterior."""
+    count = np.maximum(fits.n, 2.0)
     freedom = count + np.sqrt(count)
     variance = fits.sigma**2 * freedom / rng.chisquare(freedom)
     g = calibrated_g(count, fits.coef.shape[-1], length, n_breaks)

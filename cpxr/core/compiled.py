@@ -15,6 +15,9 @@ Flags = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# numba compiles a callee again for every literal integer that it is passed; this hides one.
+plain = cast(Callable[[int], int], np.int64)
+
 # Kernels are serial and release the GIL: numba's own threads can abort the process under dask's.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 

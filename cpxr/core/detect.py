@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-9
 
 
 class Output(NamedTuple):
-    """An array of the result: its axes after the group's, and its value where there is no answer."""
+    """A result's axes after the group's, and its value where there is no answer."""
 
     axes: tuple[str, ...]
     missing: Any
@@ -90,7 +90,8 @@ def search_all(design: Design, model: Model) -> tuple[Candidates, Floats, Regres
     """Return the candidates, their MDL (NaN if too short), and the best one's regression."""
     shortest = design.counts[design.counts > 0].min()
     mdl = np.full((len(model.specs), len(model.methods)), -np.inf)
-    found, memo = {}, {}  # type: ignore[var-annotated]
+    found: dict[tuple[int, int], Ints] = {}
+    memo: dict[Any, Any] = {}
     for i, spec in enumerate(model.specs):
         if model.competes(spec, shortest):
             regression = Regression(design, spec, model)

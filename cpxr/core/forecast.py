@@ -33,7 +33,7 @@ class Request(NamedTuple):
 
 
 def ahead_of(design: Design, terms: Terms, times: Ints, exog: Floats) -> Ahead:
-    """Return the terms at later positions in time, given exog there on (series, step, regressor)."""
+    """Return the terms at later times, given exog there on (series, step, regressor)."""
     values = np.ones((len(times), len(design.y), terms.size))
     first_wave = terms.first_lag + terms.n_lags
     if terms.elapsed is not None:

@@ -65,8 +65,8 @@ def learn_next_regime(regression: Regression, breaks: Ints, terms: Terms) -> Nex
         hazard=len(breaks) / regression.segments.length,
         mean=coef.mean(axis=0),
         spread=coef.std(axis=0, ddof=1),
-        freedom=np.maximum(fits.count.mean(axis=0), 1.0),
-        squares=(fits.count * fits.sigma**2).mean(axis=0),
+        freedom=np.maximum(fits.n.mean(axis=0), 1.0),
+        squares=(fits.n * fits.sigma**2).mean(axis=0),
         terms=terms,
     )
 

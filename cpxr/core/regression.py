@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Flags, Floats, Ints, kernel, step
+from cpxr.core.compiled import Flags, Floats, Ints, kernel, plain, step
 from cpxr.core.design import Design
 from cpxr.core.lanes import largest
 from cpxr.core.model import Model, Spec
@@ -34,7 +34,7 @@ class Fits(NamedTuple):
     coef: Floats  # (..., regressor); 0 for one that the others explain
     root: Floats  # (..., regressor, regressor): root @ root.T is the inverse of X'X
     sigma: Floats  # by maximum likelihood
-    count: Floats  # the rows that the fit rests on
+    n: Floats  # the rows that the fit rests on
 
     def take(self, index: Ints) -> "Fits":
         """Return the fits of the chosen segments."""
@@ -158,7 +158,7 @@ def _standardise(
 @step
 def _restart(state: Floats) -> None:
     clear(state)
-    begin(state, np.int64(0))
+    begin(state, plain(0))
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, routine, step
+from cpxr.core.compiled import Floats, Ints, kernel, plain, routine, step
 from cpxr.core.lanes import (
     WIDTH,
     Lanes,
@@ -180,7 +180,7 @@ def score_pairs(
     on. Slot 2 j of `out` gets the scores to end j, and the next slot their likelihoods.
     Returns where the state stands afterwards.
     """
-    lane = end = np.int64(0)
+    lane = end = plain(0)
     while lane < starts.size and state[_SIZE, lane] >= 0:
         lane += 1
     while end < ends.size:

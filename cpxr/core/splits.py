@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, step
+from cpxr.core.compiled import Floats, Ints, kernel, plain, step
 from cpxr.core.lanes import WIDTH, allocate, load, store, where
 from cpxr.core.segments import Segments, begin, clear, evaluate, extend, new_state, score_table
 from cpxr.core.tally import TIE
@@ -25,7 +25,7 @@ def best_splits(segments: Segments, points: Ints, firsts: Ints, lasts: Ints) -> 
     Each takes a lane. One that is too short to split gets -inf or NaN.
     """
     splits, gains = np.empty(firsts.size, np.int64), np.empty(firsts.size)
-    state, found = new_state(segments), allocate(np.int64(2))
+    state, found = new_state(segments), allocate(plain(2))
     for tile in range(0, firsts.size, WIDTH):
         starts, stops = firsts[tile : tile + WIDTH], lasts[tile : tile + WIDTH]
         low, high = starts[0], stops[0]

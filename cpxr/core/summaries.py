@@ -48,8 +48,8 @@ def regime_rows(regression: Regression, breaks: Ints) -> dict[int, RegimeRows]:
     design, bounds = regression.design, regression.bounds(breaks)
     fits = regression.fit(bounds[:-1], bounds[1:])
     is_estimated = np.diagonal(fits.root, axis1=-2, axis2=-1) != 0
-    freedom = np.maximum(fits.count - is_estimated.sum(axis=-1), 1)
-    unbiased = fits.sigma * np.sqrt(fits.count / freedom)
+    freedom = np.maximum(fits.n - is_estimated.sum(axis=-1), 1)
+    unbiased = fits.sigma * np.sqrt(fits.n / freedom)
     errors = np.where(
         is_estimated, np.linalg.norm(fits.root, axis=-1) * unbiased[..., None], np.nan
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, step
+from cpxr.core.compiled import Floats, Ints, kernel, plain, step
 from cpxr.core.lanes import WIDTH, Lanes, allocate, any_lane, larger, largest, load, store, where
 from cpxr.core.segments import (
     Segments,
@@ -79,7 +79,7 @@ def sweep(
         bounds=allocate(n_groups),
         scores=allocate(n_tiles * _TILE_SLOTS),
         scored=np.empty(n_tiles, np.int64),
-        starts=allocate(np.int64(3)),
+        starts=allocate(plain(3)),
     )
     work.value[last], work.successor[last] = 0.0, last
     for group in range(n_groups):

@@ -121,7 +121,7 @@ def _start(start: Any, length: int, horizon: int) -> int | float:
         raise ValueError(f"start must be a number of rows or a fraction below 1, not {start!r}.")
     if rows + horizon > length:
         raise ValueError(
-            f"A first window of {rows} rows and a horizon of {horizon} do not fit in {length} rows. "
+            f"A first window of {rows} rows and a horizon of {horizon} exceed the {length} rows. "
             "Use an earlier start or shorter horizons."
         )
     return start

@@ -29,7 +29,7 @@ class Operand(NamedTuple):
 class Result(NamedTuple):
     """An output's sizes besides the panel's, and its type."""
 
-    sizes: Mapping[Hashable, int]
+    sizes: Mapping[Any, int]
     dtype: Any = float
 
 

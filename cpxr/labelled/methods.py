@@ -59,7 +59,7 @@ def check_methods(methods: dict[str, Method], length: int, fixed: bool, common: 
             if is_asked and not getattr(search, argument):
                 able = [name for name, other in SEARCHES.items() if getattr(other, argument)]
                 raise ValueError(
-                    f"method={label!r} cannot take {argument}=. Leave that out, or use one of {able}."
+                    f"method={label!r} cannot take {argument}=. Drop that, or use one of {able}."
                 )
 
 

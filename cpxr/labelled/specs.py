@@ -55,7 +55,7 @@ def choose_specs(
     lag_terms = [f"lag{k + 1}" for k in range(max(orders))]
     waves = [f"{wave}{k + 1}" for k in range(n_waves // 2) for wave in ("sin", "cos")]
     terms = [*trend_terms, *lag_terms, *waves, *regressors]
-    columns = {}
+    columns: dict[str, list[int]] = {}
     for has_season, kind, order, chosen in itertools.product(
         seasonal, trends, orders, _regressor_sets(regressors, checks.flag("subsets", subsets))
     ):

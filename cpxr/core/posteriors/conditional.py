@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel
+from cpxr.core.compiled import Floats, Ints, kernel, plain
 from cpxr.core.lanes import WIDTH, add_exp, allocate, load, spread, store
 from cpxr.core.posteriors.paths import Layer, Posterior
 from cpxr.core.segments import Segments, clear, new_state, score_pairs
@@ -73,7 +73,7 @@ def _pass(segments: Segments, priors: list[Layer], end: int, sign: int) -> list[
 @kernel
 def _propagate(segments: Segments, starts: Ints, ends: Ints, onward: Floats, sign: int) -> Floats:
     """Return, for each start, the log of the sum over ends of exp(score + onward)."""
-    result, state, out = np.empty(starts.size), new_state(segments), allocate(np.int64(2 * WIDTH))
+    result, state, out = np.empty(starts.size), new_state(segments), allocate(plain(2 * WIDTH))
     for first in range(0, starts.size, WIDTH):
         tile = starts[first : first + WIDTH]
         clear(state)

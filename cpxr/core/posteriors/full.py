@@ -18,7 +18,7 @@ MARGIN = 16.0
 
 
 def full_posterior(segments: Segments, known: Ints, fewest: int, most: int | None) -> Posterior:
-    """Sum over segmentations in both directions. `known` is any with an allowed number of breaks."""
+    """Sum over segmentations in both directions. `known` is any one that is allowed."""
     nodes, room = every_node(segments), segments.length // segments.min_size - 1
     most = room if most is None else min(most, room)
     before, breaks = best_paths(segments, nodes[::-1].copy())
