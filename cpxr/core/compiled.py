@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,25 +20,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 plain = cast(Callable[[int], int], np.int64)
 
 # Kernels are serial and release the GIL: numba's own threads can abort the process under dask's.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_jit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and keep the result on disk."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, _jit(cache=True)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, _jit()(function))
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _jit(no_cpython_wrapper=True)(function))
 
 
 def step(function: Function) -> Function:
     """Compile a routine that allocates nothing, and so needs no reference counts."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True)(function))
 
 
 class _Announcer(event.Listener):

@@ -31,7 +31,7 @@ class Design(NamedTuple):
         """Return the trend on (series, time): the time since a series' first row, or else 0."""
         if terms.elapsed is None:
             return np.zeros((len(self.y), len(times)))
-        return terms.elapsed[times] - terms.elapsed[self.present.argmax(axis=-1), None]
+        return terms.elapsed[times] - terms.elapsed[np.argmax(self.present, axis=-1), None]
 
 
 def rows_present(y: Floats, exog: Floats) -> Flags:
@@ -49,7 +49,7 @@ def designs(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
 
 def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
     present = rows_present(y, exog)
-    is_infinite = (present & (np.isinf(y) | np.isinf(exog).any(axis=-1))).any(axis=-1)
+    is_infinite = (present & (np.isinf(y) | np.isinf(exog).any(axis=-1))).max(axis=-1)
     values, used = _columns(y, exog, present, model.terms)
     used &= ~is_infinite[..., None]
     counts = used.sum(axis=-1)
@@ -70,7 +70,7 @@ def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
     used &= (status == Status.ok)[..., None]
     counts *= status == Status.ok
     np.copyto(values, 0.0, where=~used[:, :, None])
-    width, typical, in_group = greatest - least, high - low, used.any(axis=1)
+    width, typical, in_group = greatest - least, high - low, used.sum(axis=1)
     for g in range(len(y)):
         rows = in_group[g].nonzero()[0]
         yield Design(

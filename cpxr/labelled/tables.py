@@ -15,6 +15,9 @@ from cpxr.labelled import checks
 from cpxr.labelled.blocks import Operand, Result, map_panel
 from cpxr.labelled.fit import Fit, warn_of_skipped
 
+# A table for each series. The extra dimension stops dask from unpacking a lone one.
+_TABLES = {"rows": Result({"_table": 1}, object)}
+
 
 def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     """List the breaks, with credible intervals. A lazy fit is computed.
@@ -41,7 +44,7 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     fit, prob = Fit(dataset), checks.probability(prob)
     names = [n for n in ("is_break", "fitted", "break_probability") if n in dataset]
     operands = [Operand(dataset[name].variable, [fit.dim]) for name in names]
-    [found] = map_panel(partial(_break_rows, prob), operands, {"rows": Result({}, object)}).values()
+    [found] = map_panel(partial(_break_rows, prob), operands, _TABLES).values()
     cells, rows, status = _collect(fit, found)
     warn_of_skipped(status)
     rows = np.concatenate([np.empty((0, 4)), *rows])
@@ -64,7 +67,7 @@ def _break_rows(
         if probability is not None:
             used = ~np.isnan(fitted[cell])
             rows[:, 1:] = break_intervals(probability[cell], is_break[cell], used, level)
-    return {"rows": result}
+    return {"rows": result[..., None]}
 
 
 def regimes(dataset: xr.Dataset) -> pd.DataFrame:
@@ -88,7 +91,7 @@ def regimes(dataset: xr.Dataset) -> pd.DataFrame:
     """
     fit = Fit(dataset)
     terms, labels = fit.settings.terms, fit.axis.labels
-    [found] = fit.map(partial(_regime_rows, fit.model), {"rows": Result({}, object)}).values()
+    [found] = fit.map(partial(_regime_rows, fit.model), _TABLES).values()
     cells, rows, status = _collect(fit, found)
     warn_of_skipped(status)
     table = np.concatenate([np.empty((0, 7 + 2 * len(terms))), *rows])
@@ -111,7 +114,7 @@ def _regime_rows(model: Model, *arrays: Any) -> dict[str, np.ndarray]:
         found = regime_rows(regression, candidates.breaks[candidates.best])
         for series, rows in found.items():
             result[group, series] = _as_array(rows, candidates.best)
-    return {"rows": result}
+    return {"rows": result[..., None]}
 
 
 def _as_array(rows: RegimeRows, best: tuple[int, int]) -> np.ndarray:
@@ -122,7 +125,7 @@ def _as_array(rows: RegimeRows, best: tuple[int, int]) -> np.ndarray:
 def _collect(fit: Fit, found: xr.Variable) -> tuple[np.ndarray, Any, np.ndarray]:
     """Compute an array of tables or None. Return each row's series, the tables and the status."""
     both = xr.Dataset({"rows": found, "status": fit.dataset["status"].variable}).compute()
-    tables = both["rows"].transpose(*fit.panel).values.ravel()
+    tables = both["rows"].transpose(*fit.panel, ...).values.ravel()
     cells = np.flatnonzero([table is not None for table in tables])
     counts = np.array([len(table) for table in tables[cells]], np.int64)
     return np.repeat(cells, counts), tables[cells], both["status"].values
