@@ -6,6 +6,7 @@ from cpxr.core.marginal import log_marginal_likelihood
 from cpxr.labelled.confidence import confidence_set
 from cpxr.labelled.detect import detect
 from cpxr.labelled.simulate import simulate
+from cpxr.views.magic import load_ipython_extension as load_ipython_extension
 
 __version__ = "0.1.0"
 __all__ = ["confidence_set", "datasets", "detect", "log_marginal_likelihood", "simulate"]

@@ -12,7 +12,10 @@ from cpxr.labelled.backtest import backtest
 from cpxr.labelled.detect import detect
 from cpxr.labelled.forecast import forecast
 from cpxr.labelled.parameters import next_regime, parameters
+from cpxr.labelled.sample import sample
 from cpxr.labelled.tables import breaks, regimes
+from cpxr.views.explorer import explore
+from cpxr.views.plots import Plots
 
 
 def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,3 +44,10 @@ class Accessor:
     forecast = _forward(forecast)
     next_regime = _forward(next_regime)
     backtest = _forward(backtest)
+    sample = _forward(sample)
+    explore = _forward(explore)
+
+    @property
+    def plot(self) -> Plots:
+        """Draw the fit: call this, or one of its methods."""
+        return Plots(self._obj)  # type: ignore[arg-type]
