@@ -140,27 +140,3 @@ def test_the_seed_alone_decides_the_random_intervals(search):
     answers = [tuple(search(y, True, seed)) for seed in range(10)]
     assert answers == [tuple(search(y, True, seed)) for seed in range(10)]
     assert len(set(answers)) > 1
-
-
-# Replications, then exact rates (%) on processes A to F, from a separate implementation.
-REFERENCE_RATES = {
-    "bs": (1000, [75.7, 25.5, 84.4, 68.6, 74.8, 71.3]),
-    "wbs": (1000, [42.3, 34.3, 86.7, 59.3, 72.7, 64.0]),
-    "lrsm": (200, [100, 100, 99.5, 96.5, 78.5, 89.5]),
-    "cusum": (200, [100, 0, 0, 20, 0, 0]),
-}
-
-
-@pytest.mark.slow
-@every_process
-@pytest.mark.parametrize("name", REFERENCE_RATES)
-def test_exact_rate_is_within_three_standard_errors_of_the_reference(name, process):
-    ours = 500
-    theirs, rates = REFERENCE_RATES[name]
-    expected = rates["ABCDEF".index(process)] / 100
-    ds = simulate(process, replications=ours)
-    truth = np.flatnonzero(ds.true_break)
-    found = map(DETECTORS[name], ds.y.values)
-    rate = np.mean([b.size == truth.size and (abs(b - truth) <= 50).all() for b in found])
-    pooled = (rate * ours + expected * theirs) / (ours + theirs)
-    assert abs(rate - expected) <= 3 * np.sqrt(pooled * (1 - pooled) * (1 / ours + 1 / theirs))

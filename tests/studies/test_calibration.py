@@ -1,0 +1,33 @@
+import pytest
+
+from tests.studies import calibration
+from tests.studies.report import report
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return report(calibration.study)
+
+
+@pytest.mark.parametrize("process", "BCDEF")
+def test_break_intervals_cover_90_percent(tables, process):
+    assert tables["intervals"].loc[("uniform", process), "right count"] >= 90
+
+
+@pytest.mark.parametrize("process", "BCD")
+def test_every_band_covers_92_percent(tables, process):
+    terms = ["const", *calibration.TRUTH[process]]
+    assert (tables["bands"].loc[process, terms] >= 92).all()
+
+
+def test_break_probability_matches_frequency_within_five_points(tables):
+    gaps = tables["windows"]["gap"]
+    assert len(gaps) == len(calibration.BINS) - 1
+    assert (gaps.abs() <= 0.05).all()
+
+
+@pytest.mark.parametrize("process", "ABC")
+def test_forecast_intervals_cover_92_to_98_percent_at_every_step(tables, process):
+    assert tables["forecasts"].loc[process].between(92, 98).all()
