@@ -1,10 +1,190 @@
-"""`fit.cp.plot` and its methods."""
+"""`fit.cp.plot` and its methods. Each imports its own module, and so matplotlib, when called."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 
+from cpxr.labelled.fit import Fit
+
+_KINDS = ("series", "heatmap", "maps")
+
 
 class Plots:
-    """Draw a fit."""
+    """Draw a fit: call this, or one of its methods.
+
+    Every plot takes ``ax``: one matplotlib Axes, which is divided if the plot has several parts,
+    or as many as the plot returns. Without it, pyplot makes a figure. Every plot returns its
+    Axes, or a flat array of them. A lazy fit is computed once, and is itself left lazy.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+
+    def __call__(self, *, kind: str | None = None, prob: float = 0.95, ax: Any = None) -> Any:
+        """Draw the series and their breaks, in the way that suits the size of the panel.
+
+        Parameters
+        ----------
+        kind : {"series", "heatmap", "maps"}, optional
+            ``"series"`` shows the data, fit and break intervals over the break probability, and
+            is the default up to 12 series. Beyond, a cube gets ``"maps"`` of the number of breaks
+            and the date of the most certain one, and any other panel a ``"heatmap"``.
+        prob : float
+            The probability of each break's interval.
+        ax : matplotlib Axes, or a list of them, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+
+        Examples
+        --------
+        >>> import cpxr
+        >>> from matplotlib.figure import Figure
+        >>> fit = cpxr.datasets.nile().cp.detect()
+        >>> series, probability = fit.cp.plot(ax=Figure().subplots())
+        >>> series.get_title("left")
+        'Flow of the Nile at Aswan'
+        """
+        from cpxr.views.plots import heatmap, maps, panel, series
+
+        fit = self._fit()
+        if kind is None:
+            is_few = fit.dataset["status"].size <= panel.FEW
+            kind = "series" if is_few else "maps" if maps.plane(fit) else "heatmap"
+        if kind not in _KINDS:
+            raise ValueError(f"kind={kind!r} is not a plot. Choose from {list(_KINDS)}.")
+        if kind == "series":
+            return series.draw(fit, ax, prob)
+        return (maps if kind == "maps" else heatmap).draw(fit, ax)
+
+    def parameters(
+        self, prob: float = 0.95, *, terms: str | Sequence[str] | None = None, ax: Any = None
+    ) -> Any:
+        """Draw the coefficients and the variance through time, for up to 6 series.
+
+        Parameters
+        ----------
+        prob : float
+            The probability between the bands.
+        terms : str or list of str, optional
+            The terms to draw; ``"sigma2"`` is the variance. By default, all whose band leaves 0.
+        ax : matplotlib Axes, or a list of them, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+
+        Examples
+        --------
+        >>> import cpxr
+        >>> from matplotlib.figure import Figure
+        >>> fit = cpxr.datasets.nile().cp.detect(trend="c")
+        >>> [ax.get_ylabel() for ax in fit.cp.plot.parameters(ax=Figure().subplots())]
+        ['const (1e8 m3)', 'variance']
+        """
+        from cpxr.views.plots.parameters import draw
+
+        return draw(self._fit(), ax, prob, terms)
+
+    def methods(self, *, top: int = 20, ax: Any = None) -> Any:
+        """Draw each candidate's breaks beside its weight, best first, for up to 6 series.
+
+        Parameters
+        ----------
+        top : int
+            How many candidates get a row. The rest share one, with their total weight.
+        ax : matplotlib Axes, or a list of them, optional
+            Where to draw.
+
+        Returns
+        -------
+        array of matplotlib Axes
+            The breaks and the weights of each series in turn.
+
+        Examples
+        --------
+        >>> import cpxr
+        >>> from matplotlib.figure import Figure
+        >>> fit = cpxr.datasets.nile().cp.detect()
+        >>> breaks, weights = fit.cp.plot.methods(top=1, ax=Figure().subplots())
+        >>> [label.get_text() for label in breaks.get_yticklabels()]
+        ['const', '5 more']
+        """
+        from cpxr.views.plots.methods import draw
+
+        return draw(self._fit(), ax, top)
+
+    def n_breaks(self, *, ax: Any = None) -> Any:
+        """Draw the posterior of the number of breaks, or a histogram for more than 12 series.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or a list of them, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+
+        Examples
+        --------
+        >>> import cpxr
+        >>> from matplotlib.figure import Figure
+        >>> fit = cpxr.datasets.nile().cp.detect()
+        >>> fit.cp.plot.n_breaks(ax=Figure().subplots()).get_title("right")
+        'estimate: 1'
+        """
+        from cpxr.views.plots.counts import draw
+
+        return draw(self._fit(), ax)
+
+    def forecast(
+        self,
+        steps: int,
+        exog: Any = None,
+        future_breaks: bool = False,
+        prob: float | Sequence[float] = (0.5, 0.8, 0.95),
+        seed: int = 0,
+        *,
+        history: int | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a fan chart, for up to 12 series.
+
+        Parameters
+        ----------
+        steps, exog, future_breaks, seed
+            As in ``fit.cp.forecast``.
+        prob : float or list of float
+            The probability of each band.
+        history : int, optional
+            How many past observations to show. By default four for each step, and at least 60.
+        ax : matplotlib Axes, or a list of them, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+
+        Examples
+        --------
+        >>> import cpxr
+        >>> from matplotlib.figure import Figure
+        >>> ax = cpxr.datasets.nile().cp.detect().cp.plot.forecast(10, ax=Figure().subplots())
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['Observed', 'Forecast', '50%', '80%', '95%']
+        """
+        from cpxr.views.plots.forecast import draw
+
+        asked = {"exog": exog, "future_breaks": future_breaks, "seed": seed}
+        return draw(self._fit(), ax, steps, prob, history, **asked)
+
+    def _fit(self) -> Fit:
+        fit = Fit(self._dataset)
+        if fit.dataset["status"].size == 0:
+            raise ValueError("This fit has no series to draw. Check the selection that made it.")
+        return fit

@@ -1,0 +1,111 @@
+"""Each series with its fit, regimes and break intervals, over the break probability."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cpxr.labelled.fit import Fit
+from cpxr.views.plots import panel, style, traces
+from cpxr.views.plots.canvas import Canvas, multiples
+from cpxr.views.plots.timeline import Timeline
+
+_NEEDED = (
+    *("observed", "fitted", "sigma", "is_break", "break_probability"),
+    *("best_spec", "best_method"),
+)
+_BARS = 4000
+
+
+def draw(fit: Fit, ax: Any, prob: float) -> Any:
+    """Draw one series, or small multiples."""
+    count = panel.require_few(fit, 'plot(kind="series")')
+    dataset, timeline = panel.loaded(fit, _NEEDED), Timeline(fit)
+    places = panel.places(fit)
+    each = [dataset.isel(place) for place in places]
+    tables = [one.cp.breaks(prob) if panel.has_answer(one) else None for one in each]
+    if "break_probability" in dataset:
+        canvas = Canvas(ax, multiples(count, 3.8, 2.3, parts=(3.4, 1)))
+    else:
+        canvas = Canvas(ax, multiples(count, 3.0, 1.8))
+    has_key = False
+    for cell, (one, table, (top, *below)) in enumerate(zip(each, tables, canvas.axes, strict=True)):
+        entries = {"Observed": traces.observations(top, timeline.x, one["observed"].values)}
+        if table is None:
+            style.say(top, panel.why_not(one))
+        else:
+            entries |= _fit(top, timeline.x, one, table["position"].to_numpy())
+            entries |= _breaks(top, timeline, fit, table, prob)
+        top.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+        style.title(top, panel.named(fit, dataset, places[cell]), _model(one, table))
+        style.y_label(top, panel.described(one, "units"))
+        for strip in below:
+            _probability(strip, timeline, one["break_probability"].values, count == 1)
+            if not strip.get_shared_x_axes().joined(strip, top):
+                strip.sharex(top)
+            top.tick_params(axis="x", bottom=False, labelbottom=False)
+            top.xaxis.offsetText.set_visible(False)
+            top.spines["bottom"].set_visible(False)
+        timeline.along(canvas.axes[cell, -1], canvas.is_lowest(cell))
+        if table is not None and not has_key:
+            style.key(top, entries)  # type: ignore[arg-type]
+            has_key = True
+    canvas.note(panel.footnote(dataset))
+    return canvas.result()
+
+
+def _model(one: xr.Dataset, table: pd.DataFrame | None) -> str:
+    if table is None:
+        return ""
+    spec, method = (one[name].values[int(one[f"best_{name}"])] for name in ("spec", "method"))
+    breaks = {0: "no break", 1: "1 break"}.get(len(table), f"{len(table):,} breaks")
+    return f"{breaks} · {spec} · {method}"
+
+
+def _fit(ax: Axes, x: np.ndarray, one: xr.Dataset, cuts: np.ndarray) -> dict[str, Any]:
+    fitted, spread = one["fitted"].values, 2 * one["sigma"].values
+    band = traces.band(ax, x, fitted - spread, fitted + spread, cuts, color=style.BAND, zorder=0.5)
+    # A fit that jumps with every row would hide the data under a heavy line.
+    steps = np.abs(np.diff(fitted[np.isfinite(fitted)])).sum() / np.ptp(ax.get_ylim())
+    width = float(np.interp(steps, [3, 20, 100], [1.7, 1.0, 0.5]))
+    traces.line(ax, x, fitted, cuts, color=style.FIT, linewidth=width, label="fitted")
+    return {"Fit ± 2 s.d.": (band, Line2D([], [], color=style.FIT))}
+
+
+def _breaks(
+    ax: Axes, timeline: Timeline, fit: Fit, table: pd.DataFrame, prob: float
+) -> dict[str, Any]:
+    width = float(np.interp(len(table), [5, 40], [1.1, 0.6]))
+    places = timeline.x[table["position"].to_numpy()]
+    traces.verticals(ax, places, color=style.BREAK, linewidth=width, zorder=3)
+    mark = Line2D([], [], color=style.BREAK, marker="|", markersize=7, linestyle="none")
+    if "break_probability" not in fit.dataset:
+        return {"Break": mark}
+    labels, edges = fit.axis.labels, timeline.edges()
+    lower, upper = (labels.get_indexer(table[name]) for name in ("lower", "upper"))
+    boxes = [
+        [(a, 0), (a, 1), (b, 1), (b, 0)]
+        for a, b in zip(edges[lower], edges[upper + 1], strict=True)
+    ]
+    look: dict[str, Any] = {"facecolor": style.INTERVAL, "alpha": 0.35, "linewidth": 0}
+    spans = PolyCollection(boxes, transform=ax.get_xaxis_transform(), label="intervals", **look)
+    ax.add_collection(spans, autolim=False)
+    return {f"Break, {100 * prob:g}% interval": (Patch(**look), mark)}
+
+
+def _probability(ax: Axes, timeline: Timeline, probability: np.ndarray, is_alone: bool) -> None:
+    starts, edges = timeline.bins(_BARS), timeline.edges()
+    heights = np.maximum.reduceat(np.nan_to_num(probability), starts)
+    x = np.column_stack([edges[starts], np.append(edges[starts[1:]], edges[-1])]).ravel()
+    # The outline keeps a bar visible when it is narrower than a pixel.
+    ax.fill_between(x, heights.repeat(2), color=style.BREAK, linewidth=0.7, label="probability")
+    peak = heights.max() if is_alone else 1
+    top = next((top for top in (0.1, 0.2, 0.5) if peak <= top), 1)
+    ax.set_ylim(0, 1.04 * top)
+    ax.set_yticks([0, top], ["0", f"{top:g}"])
+    ax.set_ylabel("Break\nprobability" if is_alone else "P(break)", fontsize="small")

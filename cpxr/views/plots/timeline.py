@@ -1,0 +1,135 @@
+"""Place any kind of time label on a matplotlib axis."""
+
+from typing import Any
+
+import cftime
+import numpy as np
+import xarray as xr
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+
+from cpxr.labelled.fit import Fit
+from cpxr.views.plots import style
+
+_SECONDS = {
+    **{"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1},
+    **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9},
+}
+# For calendars that matplotlib lacks: a step between ticks, its length in days, and its format.
+_CALENDAR_STEPS = [
+    *((f"{n}min", n / 1440, "%H:%M\n%Y-%m-%d") for n in (1, 5, 15, 30)),
+    *((f"{n}h", n / 24, "%H:%M\n%Y-%m-%d") for n in (1, 3, 6, 12)),
+    *((f"{n}D", n, "%Y-%m-%d") for n in (1, 2, 5, 10, 15)),
+    *((step, days, "%Y-%m") for step, days in [("MS", 30), ("QS", 91), ("2QS", 182), ("YS", 365)]),
+]
+
+
+class Timeline:
+    """The rows of a fit, and `steps` future ones, as the numbers `x`.
+
+    Dates are matplotlib's own numbers. Other calendars are decimal years, durations are counted
+    in a unit that suits them, and text is counted in rows.
+    """
+
+    def __init__(self, fit: Fit, steps: int = 0) -> None:
+        axis, attrs = fit.axis.extended(steps), fit.dataset[fit.dim].attrs
+        self._index, self._kind, self._zone = axis.index, axis.kind, axis.time_zone
+        name, units = str(attrs.get("long_name", axis.name)), axis.units
+        if self._kind == "dates" and not 1 < self._index[0].year <= self._index[-1].year < 9999:
+            self._kind = "numbers"  # beyond matplotlib's dates
+            self.x = 1970 + axis.values.astype("datetime64[s]").view(np.int64) / 31_556_952
+            units = "year"
+        elif self._kind == "dates":
+            self.x, units = dates.date2num(axis.values), self._zone or ""
+        elif self._kind == "cftime":
+            self.x, units = _decimal_years(axis.values), f"{self._index[0].calendar} calendar"
+        elif self._kind == "timedeltas":
+            seconds = axis.values / np.timedelta64(1, "s")
+            span = np.ptp(seconds)
+            units = next((unit for unit, n in _SECONDS.items() if span >= 3 * n), "nanoseconds")
+            self.x = seconds / _SECONDS[units]
+        elif self._kind == "text":
+            self.x = np.arange(len(axis), dtype=float)
+        else:
+            self.x = axis.values.astype(float)
+        is_evident = self._kind == "dates" and name.lower() in ("time", "date") and not units
+        self.name = "" if is_evident else f"{name} ({units})" if units else name
+
+    def edges(self) -> np.ndarray:
+        """Return the limits of the stretch that each row stands for."""
+        x = self.x
+        half = np.diff(x) / 2 if len(x) > 1 else np.array([0.5])
+        return np.concatenate([[x[0] - half[0]], x[:-1] + half[: len(x) - 1], [x[-1] + half[-1]]])
+
+    def bins(self, most: int) -> np.ndarray:
+        """Return the first rows of at most `most` runs, of equal length where rows are even."""
+        x = self.x
+        if len(x) <= most:
+            return np.arange(len(x))
+        steps = np.diff(x)
+        if steps.max() < 5 * np.median(steps):
+            return np.arange(0, len(x), -(-len(x) // most))
+        return np.unique(x.searchsorted(np.linspace(x[0], x[-1], most, endpoint=False)))
+
+    def along(self, ax: Axes, named: bool = True, first: int = 0) -> None:
+        """Make this the horizontal axis, from row `first` on."""
+        edges = self.edges()
+        margin = (edges[-1] - edges[first]) * 0.005
+        ax.set_xlim(edges[first] - margin, edges[-1] + margin)
+        self.mark(ax.xaxis, int(np.clip(style.letters_across(ax) / 9, 4, 9)))
+        if named:
+            ax.set_xlabel(style.literal(self.name, 70), fontsize="small")
+
+    def mark(self, axis: Axis, most: int) -> None:
+        """Give an axis whose limits are set about `most` ticks, with their labels."""
+        low, high = axis.get_view_interval()
+        locator: ticker.Locator
+        formatter: ticker.Formatter
+        if self._kind == "dates":
+            zone = self._zone or "UTC"
+            axis.axis_date(zone)  # so that the user's own dates can be drawn here
+            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=max(most, 7) + 1)
+            formatter = dates.ConciseDateFormatter(locator, zone)
+        elif self._kind == "text":
+            longest = min(max(len(str(label)) for label in self._index[[0, -1]]), 16)
+            locator = ticker.MaxNLocator(max(most * 7 // max(longest + 2, 7), 2), integer=True)
+            formatter = ticker.FuncFormatter(self._text_at)
+        elif self._kind == "cftime" and high - low < 4:
+            places, labels = self._calendar_ticks(low, high, most - 2)
+            locator, formatter = ticker.FixedLocator(places), ticker.FixedFormatter(labels)
+        else:
+            is_whole = self._kind == "cftime" or self._index.dtype.kind in "iu"
+            locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=is_whole)
+            formatter = ticker.ScalarFormatter(useOffset=bool(abs(high) > 1e5 * (high - low)))
+            formatter.set_powerlimits((-4, 7))
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(formatter)
+
+    def _text_at(self, place: float, _: Any) -> str:
+        row = round(place)
+        return style.literal(self._index[row], 16) if 0 <= row < len(self._index) else ""
+
+    def _calendar_ticks(self, low: float, high: float, most: int) -> tuple[list[float], list[str]]:
+        days = (high - low) * 365
+        step, _, form = next(
+            (step for step in _CALENDAR_STEPS if days / step[1] <= max(most, 4)),
+            _CALENDAR_STEPS[-1],
+        )
+        start = self._index[min(self.x.searchsorted(low), len(self.x) - 1)]
+        start = start.replace(hour=0, minute=0, second=0, microsecond=0)
+        if step.endswith("S"):
+            start = start.replace(month=1, day=1)
+        ticks = xr.date_range(
+            start, self._index[-1], freq=step, calendar=start.calendar, use_cftime=True
+        )
+        return list(_decimal_years(ticks.values)), list(ticks.strftime(form))
+
+
+def _decimal_years(labels: np.ndarray) -> np.ndarray:
+    first, last = labels[0], labels[-1]
+    rules = {"calendar": first.calendar, "has_year_zero": first.has_year_zero}
+    years = [year for year in range(first.year, last.year + 3) if year or first.has_year_zero]
+    starts = [cftime.datetime(year, 1, 1, **rules) for year in years]
+    days = [cftime.date2num(each, "days since 1970-01-01", **rules) for each in (labels, starts)]
+    return np.interp(days[0].astype(float), days[1].astype(float), years)
