@@ -1,8 +1,48 @@
-"""The explorer."""
+"""`obj.cp.explore`. The widgets are imported when it is called."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from cpxr.views.explorer.origin import Origin
+
+if TYPE_CHECKING:
+    from cpxr.views.explorer.widget import Explorer
 
 
-def explore(obj: Any, y: Any = None, **options: Any) -> Any:
-    """Explore."""
-    raise NotImplementedError
+def explore(
+    obj: xr.Dataset | xr.DataArray, y: Hashable | Sequence[Hashable] | None = None, **options: Any
+) -> "Explorer":
+    """Choose series, methods and regressions in a notebook, and see the breaks at once.
+
+    Only the series on show is read and fitted, so a panel may be lazy and of any size.
+
+    Parameters
+    ----------
+    obj : xarray.Dataset or xarray.DataArray
+        The data.
+    y : str or list of str, optional
+        The variable to start with, or the variables to offer. By default all numeric ones.
+    **options
+        Any of `detect`'s arguments, as the starting state.
+
+    Returns
+    -------
+    Explorer
+        A notebook shows it as a widget. ``.fit`` is the current result, or None while the
+        choices are invalid, and ``.code`` is the line of Python that reproduces it.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> nile = cpxr.datasets.nile()
+    >>> explorer = nile.cp.explore(trend="c")
+    >>> explorer.code
+    "nile.cp.detect('volume', trend='c')"
+    >>> explorer.fit.cp.breaks().year.tolist()
+    [1899]
+    """
+    from cpxr.views.explorer.widget import Explorer
+
+    return Explorer(obj, y, options, Origin.of_caller())

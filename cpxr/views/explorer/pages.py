@@ -1,0 +1,139 @@
+"""What each tab shows of one series' fit. A page draws on a figure and returns its tables."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cpxr.views.explorer.markup import block, table
+
+_MOST_TRACES = 4
+
+
+def breaks(fit: xr.Dataset, figure: Figure) -> str:
+    """The series, its breaks, and the probability of each method and regression."""
+    # Fixed margins, because a layout engine would double the time of every update.
+    figure.subplots_adjust(left=0.105, right=0.985, bottom=0.115, top=0.925)
+    fit.cp.plot(ax=figure.subplots())
+    if fit["status"] != 0:  # The picture says why.
+        return ""
+    found = fit.cp.breaks().drop(columns="position")
+    if "break_probability" in fit:
+        found["probability"] = found["probability"].map("{:.2f}".format)
+    else:
+        found = found.iloc[:, :1]
+    tables = [table("Breaks", _readable(found, list(found)[:3]), "No break.")]
+    tables.append(table("Methods", _weights(fit, "method", "spec")))
+    if fit.sizes["spec"] > 1:
+        tables.append(table("Regressions", _weights(fit, "spec", "method")))
+    return "".join(tables)
+
+
+def _weights(fit: xr.Dataset, dim: str, over: str) -> pd.DataFrame:
+    """List one side of the candidates, likeliest first, each with its best candidate's breaks."""
+    weight = np.nansum(fit["weight"].variable.transpose(dim, over).values, axis=1)
+    mdl = np.nan_to_num(fit["candidate_mdl"].variable.transpose(dim, over).values, nan=-np.inf)
+    counts = fit["candidate_break"].variable.transpose(dim, over, ...).values.sum(axis=-1)
+    columns = {
+        dim: fit[dim].values,
+        "probability": [f"{value:.2f}" for value in weight],
+        "breaks": counts[np.arange(len(mdl)), mdl.argmax(axis=1)],
+    }
+    return pd.DataFrame(columns).iloc[np.argsort(-weight, kind="stable")]
+
+
+def parameters(fit: xr.Dataset, figure: Figure) -> str:
+    """The paths of the parameters, and the regimes' regressions."""
+    figure.set_layout_engine("constrained")
+    axes = fit.cp.plot.parameters(ax=figure.subplots())
+    rows = len({ax.get_subplotspec().rowspan.start for ax in np.ravel(axes)})
+    figure.set_figheight(max(figure.get_figheight(), 1.1 * rows))
+    regimes = fit.cp.regimes().drop(columns=["spec", "method"])
+    unused = [name for name in regimes if regimes[name].isna().all()]
+    unused += [name.removesuffix("_se") for name in unused]
+    return table("Regimes", _readable(regimes.drop(columns=unused), ["start", "end"]))
+
+
+def diagnostics(fit: xr.Dataset, figure: Figure) -> str:
+    """The chains of the first parameters, and ArviZ's summary of them all."""
+    import arviz
+
+    draws = fit.cp.sample()
+    # ArviZ's own plots need pyplot, whose figures would also appear under the notebook's cell.
+    traces = [
+        (f"{name}[{label}]", chains)
+        for name in ("tau", "sigma2")
+        if name in draws.posterior
+        for label, chains in _by_label(draws.posterior[name])
+    ][:_MOST_TRACES]
+    figure.set_layout_engine("constrained")
+    axes = figure.subplots(len(traces), 2, width_ratios=[4, 1], sharey="row", squeeze=False)
+    for (name, chains), (trace, spread) in zip(traces, axes, strict=True):
+        _draw_chains(trace, spread, chains, is_position=name.startswith("tau"))
+        trace.set_ylabel(name, fontsize="small")
+        trace.tick_params(labelbottom=trace is axes[-1, 0], labelsize="small")
+    axes[-1, 0].set_xlabel("draw", fontsize="small")
+    with warnings.catch_warnings():  # A certain break never moves, so its R-hat is 0 / 0.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        summary = pd.DataFrame(arviz.summary(draws, round_to="none"))
+    summary = summary.drop(columns=["mcse_mean", "mcse_sd"], errors="ignore")
+    for name, digits in {"ess_bulk": 0, "ess_tail": 0, "r_hat": 2}.items():
+        summary[name] = summary[name].map(f"{{:.{digits}f}}".format, na_action="ignore")
+    note = "tau is a break's position. R-hat should be below 1.05; it is blank for a certain break."
+    summary = _readable(summary.rename_axis("").reset_index())
+    return table("ArviZ summary", summary) + block("note", note)
+
+
+def _by_label(draws: xr.DataArray) -> list[tuple[Any, np.ndarray]]:
+    draws = draws.transpose(..., "chain", "draw")
+    return list(zip(draws[draws.dims[0]].values, draws.values, strict=True))
+
+
+def _draw_chains(trace: Any, spread: Any, chains: np.ndarray, is_position: bool) -> None:
+    trace.plot(chains.T, linewidth=0.5, alpha=0.6)
+    trace.margins(x=0)
+    trace.locator_params(axis="y", nbins=4, integer=is_position, min_n_ticks=1)
+    trace.spines[["top", "right"]].set_visible(False)
+    bins: Any = 40
+    if is_position:
+        step = 1 + np.ptp(chains) // bins
+        bins = np.arange(chains.min(), chains.max() + step + 1, step) - 0.5
+    spread.hist(chains.ravel(), bins, orientation="horizontal", histtype="stepfilled")
+    spread.set_axis_off()
+
+
+def forecast(fit: xr.Dataset, figure: Figure, steps: int, future_breaks: bool) -> str:
+    """The fan chart, and its numbers."""
+    if "exog" in fit:
+        raise ValueError(
+            "A forecast needs the regressors' future values. Choose no exog, or pass them in a "
+            f"cell: explorer.fit.cp.plot.forecast({steps}, exog=...)."
+        )
+    figure.set_layout_engine("constrained")
+    fit.cp.plot.forecast(steps, future_breaks=future_breaks, ax=figure.subplots())
+    ahead = fit.cp.forecast(steps, future_breaks=future_breaks)
+    names = [fit["observed"].dims[-1], "forecast", "lower", "upper"]
+    frame = pd.DataFrame({name: ahead[name].values for name in names})
+    return table("Forecast, with 95% intervals", _readable(frame, names[:1]))
+
+
+def _readable(frame: pd.DataFrame, dates: Sequence[Any] = ()) -> pd.DataFrame:
+    """Shorten the estimates. A decimal among the dates is a label, and keeps its digits."""
+    frame = frame.copy()
+    for name in frame.select_dtypes("floating"):
+        digits = 10 if name in dates else 4
+        frame[name] = frame[name].map(partial(_number, digits), na_action="ignore")
+    for name in dates:
+        if frame[name].dtype == object:  # cftime, which spells out midnight
+            frame[name] = frame[name].astype(str).str.removesuffix(" 00:00:00")
+    return frame
+
+
+def _number(digits: int, value: float) -> str:
+    """Keep some significant digits, and all before the point."""
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"

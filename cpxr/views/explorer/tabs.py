@@ -1,0 +1,79 @@
+"""The tabs. Each is computed when it is opened, once for each fit."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from io import BytesIO
+from typing import Any
+
+import ipywidgets as w
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cpxr.views.explorer import markup, pages
+
+_WIDTH_INCHES = 8.0
+_DOTS_AN_INCH = 120
+
+
+class _Tab:
+    """A picture over tables, made by a function of `pages` from the fit and the tab's controls."""
+
+    def __init__(self, page: Callable[..., str], controls: Sequence[w.ValueWidget] = ()) -> None:
+        self._page, self.controls = page, controls
+        self._messages, self._image, self._tables = w.HTML(), w.Image(format="png"), w.HTML()
+        self.widget = w.VBox([w.HBox(controls), self._messages, self._image, self._tables])
+
+    def draw(self, fit: xr.Dataset | None) -> None:
+        picture, tables = BytesIO(), ""
+        with markup.reported(self._messages):
+            if fit is not None:
+                figure = Figure(figsize=(_WIDTH_INCHES, 3.8), dpi=_DOTS_AN_INCH)
+                tables = self._page(fit, figure, *(control.value for control in self.controls))
+                figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
+        self._image.value = picture.getvalue()
+        self._image.layout.display = None if self._image.value else "none"
+        self._tables.value = f'<div class="cpxr-tables">{tables}</div>'
+
+
+class Tabs:
+    """Views of one series' fit."""
+
+    def __init__(self, busy: Callable[[], AbstractContextManager[Any]]) -> None:
+        steps = w.BoundedIntText(12, min=1, max=10_000, description="steps")
+        steps.layout.width, steps.style.description_width = "130px", "initial"
+        future = w.Checkbox(description="future breaks", indent=False)
+        tabs = {
+            "Breaks": _Tab(pages.breaks),
+            "Parameters": _Tab(pages.parameters),
+            "Diagnostics": _Tab(pages.diagnostics),
+            "Forecast": _Tab(pages.forecast, [steps, future]),
+        }
+        self._tabs, self._busy = list(tabs.values()), busy
+        self._fit: xr.Dataset | None = None
+        self._drawn: set[int] = set()
+        self.widget = w.Tab([tab.widget for tab in self._tabs], titles=list(tabs))
+        self.widget.observe(lambda _: self._open(), "selected_index")
+        for at, tab in enumerate(self._tabs):
+            for control in tab.controls:
+                control.observe(lambda _, at=at: self._redraw(at), "value")
+
+    def show(self, fit: xr.Dataset | None) -> None:
+        """Draw the open tab from this fit, and leave the others until they are opened."""
+        for at in self._drawn - {self.widget.selected_index}:
+            self._tabs[at].draw(None)
+        self._fit, self._drawn = fit, set()
+        self._draw()
+
+    def _redraw(self, at: int) -> None:
+        self._drawn.discard(at)
+        self._open()
+
+    def _open(self) -> None:
+        with self._busy():
+            self._draw()
+
+    def _draw(self) -> None:
+        at = self.widget.selected_index
+        if at is not None and at not in self._drawn:
+            self._tabs[at].draw(self._fit)
+            self._drawn.add(at)
