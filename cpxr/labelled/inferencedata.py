@@ -35,7 +35,7 @@ def groups_of(
     fit: Fit, found: dict[str, xr.Variable], terms: list[str], observed: xr.Variable
 ) -> dict[str, xr.Dataset]:
     """Label the core's draws. `observed` is NaN on the rows that they do not rest on."""
-    sizes = found["beta"].sizes | found["tau"].sizes  # type: ignore[operator]
+    sizes = {**found["beta"].sizes, **found["tau"].sizes}
     coords = {dim: np.arange(sizes[dim]) for dim in ("chain", "draw", "breakpoint", "regime")}
     labels = xr.Dataset(coords=fit.panel_coords()).compute()
     labels = labels.assign_coords(coords).assign_coords(term=text_coordinate(terms))
@@ -83,7 +83,7 @@ def for_arviz(groups: dict[str, xr.Dataset], attrs: dict[str, Any]) -> Any:
 
     groups = {name: group.assign_attrs(attrs) for name, group in groups.items()}
     if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
+        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
     return xr.DataTree.from_dict(groups)
 
 

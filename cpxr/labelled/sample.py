@@ -124,11 +124,12 @@ def _choose(dataset: xr.Dataset, spec: str | None, method: str | None) -> xr.Dat
     for dim, label in {"spec": spec, "method": method}.items():
         if label is not None:
             mdl = mdl.where(mdl[dim] == label)
-    best = mdl.variable.fillna(-np.inf).argmax(["spec", "method"])
+    best: Any = mdl.variable.fillna(-np.inf).argmax(["spec", "method"])
     exists = mdl.variable.notnull().any(["spec", "method"])
     status = dataset["status"].variable
     return dataset.assign(
-        {f"best_{dim}": best[dim].where(exists, -1) for dim in ("spec", "method")},
+        best_spec=best["spec"].where(exists, -1),
+        best_method=best["method"].where(exists, -1),
         status=status.where(exists | (status != Status.ok), Status.too_short),
     )
 
@@ -146,11 +147,12 @@ def _counts(fit: Fit) -> xr.Variable:
 def _describe(fit: Fit) -> xr.Dataset:
     """Say which candidate each series has."""
     status = fit.dataset["status"].variable
-    is_ok = (status == Status.ok) & _counts(fit).notnull()
-    result = {"n_breaks": _counts(fit).where(is_ok).transpose(*fit.panel), "status": status}
+    n_breaks = _counts(fit).where(status == Status.ok).transpose(*fit.panel)
+    result, is_ok = {"n_breaks": n_breaks, "status": status}, n_breaks.notnull()
     for dim, labels in {"spec": fit.settings.specs, "method": fit.settings.methods}.items():
         index = fit.dataset[f"best_{dim}"].variable.where(is_ok, -1).transpose(*fit.panel)
-        result[dim] = xr.Variable(fit.panel, text_coordinate([*labels, ""])[index.astype(int)])
+        names = text_coordinate([*labels, ""])
+        result[dim] = xr.Variable(fit.panel, names[index.values.astype(int), ...])
     return xr.Dataset(result, fit.panel_coords()).drop_encoding()
 
 
@@ -187,7 +189,7 @@ def _run(fit: Fit, request: Request) -> dict[str, xr.Variable]:
         for name, axes in request.sizes(len(fit.axis)).items()
     }
     found = map_panel(partial(sample_block, fit.model, request), fit.operands(), results)
-    member = request.members.searchsorted(fit.members)
+    member: Any = request.members.searchsorted(fit.members)
     member = xr.Variable(fit.members.dims, member) if member.ndim else member
     return {
         name: variable.isel({dims["member"]: member}).transpose("chain", "draw", *fit.panel, ...)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, plain, routine, step
-from cpxr.core.lanes import WIDTH
+from cpxr.core.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.lanes import WIDTH, allocate
 from cpxr.core.posteriors.conditional import windows
 from cpxr.core.posteriors.paths import Layer
-from cpxr.core.segments import Segments, score_table
+from cpxr.core.segments import Segments, clear, new_state, score_pairs
 
 _MOST_TILES = 2**14  # 128 MB. Beyond that, tiles take turns in the same slots.
 
@@ -27,6 +27,8 @@ class Target(NamedTuple):
     first_tile: Ints  # (regime + 1,)
     tiles: Floats  # (slot, end, start)
     held: Ints  # (slot,): the tile that is there, or -1
+    state: Floats  # Room for `score_pairs` to work in,
+    out: Floats  # and for its result.
 
 
 def target_of(segments: Segments, breaks: Ints, prior: str) -> Target:
@@ -45,7 +47,13 @@ def target_of(segments: Segments, breaks: Ints, prior: str) -> Target:
         first_tile,
         np.empty((n_slots, WIDTH, WIDTH)),
         np.full(n_slots, -1),
+        *_workspace(segments),
     )
+
+
+@kernel
+def _workspace(segments: Segments) -> tuple[Floats, Floats]:
+    return new_state(segments), allocate(plain(2 * WIDTH))
 
 
 @step
@@ -62,14 +70,15 @@ def log_factor(target: Target, regime: int, start: int, end: int) -> float:
     return target.tiles[slot, row % WIDTH, column % WIDTH] + target.log_prior[end]
 
 
-@routine
+@step
 def _score_tile(target: Target, regime: int, start: int, end: int, slot: int) -> None:
     starts = target.points[start : min(start + WIDTH, target.first[regime + 1])]
     ends = target.points[end : min(end + WIDTH, target.first[regime + 2])]
-    scores = score_table(target.segments, starts, ends, plain(1))
+    clear(target.state)
+    score_pairs(target.segments, target.state, starts[0], starts, ends, plain(1), target.out)
     for row in range(ends.size):
         for column in range(starts.size):
-            target.tiles[slot, row, column] = scores[row, column]
+            target.tiles[slot, row, column] = target.out[2 * row, column]
 
 
 def log_density(target: Target, breaks: Ints) -> Floats:
