@@ -20,6 +20,7 @@ class Grid(NamedTuple):
     inches: tuple[float, float]  # of a cell
     parts: Sequence[float] = (1,)
     sideways: bool = False
+    layout: str = "constrained"
 
     @property
     def rows(self) -> int:
@@ -75,7 +76,7 @@ def _new(grid: Grid) -> list[Axes]:
 
     width, height = grid.inches
     size = (width * grid.columns, height * grid.rows + 0.4)
-    figure = plt.figure(figsize=size, layout="constrained")
+    figure = plt.figure(figsize=size, layout=grid.layout)
     tall, wide = ([1], grid.parts) if grid.sideways else (grid.parts, [1])
     # One flat grid, since constrained layout does not align the axes of nested ones.
     places = figure.add_gridspec(

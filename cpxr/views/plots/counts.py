@@ -75,6 +75,9 @@ def _histogram(fit: Fit, ax: Any) -> Axes:
     ax = canvas.result()
     if m.size:
         entries = {"Estimated": ax.bar(m, counts, 0.8, color=style.FIT)}
+        if np.ptp(m) < 12:  # A bar of a few series among thousands is too low to see.
+            ax.bar_label(entries["Estimated"], fmt="{:,.0f}", padding=4, fontsize="x-small")
+            ax.margins(y=0.12)
         if "expected" in found:
             expected = found["expected"].values
             likely = np.flatnonzero(expected >= _VISIBLE * counts.sum())
@@ -82,7 +85,7 @@ def _histogram(fit: Fit, ax: Any) -> Axes:
             style.key(ax, entries | {"Expected under the posterior": dots})
             m = np.union1d(m, likely)
         _span(ax, m)
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     ax.set_xlabel("Number of breaks", fontsize="small")
     style.y_label(ax, "Series")
     style.title(ax, panel.heading(fit, dataset), f"{dataset['status'].size:,} series")

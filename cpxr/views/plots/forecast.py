@@ -36,6 +36,7 @@ def draw(
         observed, x = one["observed"].values, timeline.x
         present = np.flatnonzero(np.isfinite(observed))[-(history or max(4 * steps, 60)) :]
         first = int(present[0]) if present.size else 0
+        each.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         entries = {"Observed": traces.observations(each, x[first:length], observed[first:])}
         if panel.has_answer(one):
             own = {level: fan.isel(place) for level, fan in fans.items()}
@@ -47,12 +48,11 @@ def draw(
                 remark = "with future breaks" if is_allowed else "too few breaks for future ones"
         else:
             style.say(each, panel.why_not(one))
-        each.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         timeline.along(each, canvas.is_lowest(cell), first)
         style.y_label(each, panel.described(one, "units"))
         style.title(each, panel.named(fit, dataset, place), remark)
         if len(entries) > 1 and not has_key:
-            style.key(each, entries)  # type: ignore[arg-type]
+            style.key(each, entries)
             has_key = True
     canvas.note(panel.footnote(dataset))
     return canvas.result()

@@ -55,21 +55,24 @@ def draw(fit: Fit, ax: Any) -> Any:
     is_spatial = str(dims[0]).lower() in _UP and str(dims[1]).lower() in _ACROSS
     is_true = is_spatial and 0.3 <= shape <= 3
     if is_spatial and shape < 0.3:
-        canvas = Canvas(ax, Grid(2 * len(layers), 1, (9, 2)))
+        canvas = Canvas(ax, Grid(2 * len(layers), 1, (9, 1.9)))
     else:
-        height = min(3.7 * shape + 0.6, 4.2) if is_true else 3.2
-        canvas = Canvas(ax, Grid(2 * len(layers), 2, (5, height)))
+        inches = (min(3.2 / shape + 1.3, 5), min(3.7 * shape + 1, 4)) if is_true else (5, 3.2)
+        canvas = Canvas(ax, Grid(2 * len(layers), 2, inches, layout="compressed"))
 
     which = "most certain" if "break_probability" in fit.dataset else "first"
     for place, (left, right) in zip(layers, canvas.axes.reshape(-1, 2), strict=True):
         layer = found.isel(place).transpose(*dims)
         counts = layer["n_breaks"].where(layer["status"] == 0)
         _counts(left, counts)
-        _dates(right, counts, timeline, layer["position"].values, f"Date of the {which} break")
-        style.title(left, panel.named(fit, fit.dataset, place))
+        _dates(right, counts, timeline, layer["position"].values)
+        style.title(left, "Number of breaks", over=panel.named(fit, fit.dataset, place))
+        style.title(right, f"Date of the {which} break")
         for each in (left, right):
             each.set_aspect("equal" if is_true else "auto")
             _frame(each, found, dims)
+        if canvas.grid.columns == 1:
+            left.set_xlabel("")
     message = skipped_message(found["status"].values)
     canvas.note(f"Pale: no break. Grey: {message}" if message else "Pale: no break.")
     return canvas.result()
@@ -89,13 +92,11 @@ def _counts(ax: Axes, counts: xr.DataArray) -> None:
     shades = mpl.colormaps["YlOrBr"](np.linspace(0.35, 1, max(most, 3))[:most])
     colours = ListedColormap([style.NO_BREAK, *shades]).with_extremes(bad=style.SKIPPED)
     norm = BoundaryNorm(np.arange(most + 2) - 0.5, most + 1)
-    bar = _bar(ax, _mesh(ax, counts, counts.values, colours, norm), "Number of breaks")
+    bar = _bar(ax, _mesh(ax, counts, counts.values, colours, norm))
     bar.locator = MaxNLocator(7, integer=True)
 
 
-def _dates(
-    ax: Axes, counts: xr.DataArray, timeline: Timeline, position: np.ndarray, label: str
-) -> None:
+def _dates(ax: Axes, counts: xr.DataArray, timeline: Timeline, position: np.ndarray) -> None:
     has_break, x = counts.values > 0, timeline.x
     edges, shown = timeline.edges(), position[has_break]
     low, high = edges[[0, -1]]
@@ -103,8 +104,9 @@ def _dates(
         low, high = edges[shown.min()], edges[shown.max() + 1]
     values = np.where(has_break, x[position], np.where(counts.values == 0, 2 * low - high, np.nan))
     colours = mpl.colormaps["viridis"].with_extremes(under=style.NO_BREAK, bad=style.SKIPPED)
-    bar = _bar(ax, _mesh(ax, counts, values, colours, Normalize(low, high)), label)
+    bar = _bar(ax, _mesh(ax, counts, values, colours, Normalize(low, high)))
     timeline.mark(bar.ax.yaxis, 6)
+    bar.set_label(style.literal(timeline.units, 30), fontsize="small")
 
 
 def _mesh(ax: Axes, like: xr.DataArray, values: np.ndarray, colours: Any, norm: Any) -> Any:
@@ -114,9 +116,9 @@ def _mesh(ax: Axes, like: xr.DataArray, values: np.ndarray, colours: Any, norm: 
     )
 
 
-def _bar(ax: Axes, mesh: Any, label: str) -> Any:
-    bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.05, pad=0.025, aspect=20)
-    bar.set_label(label, fontsize="small")
+def _bar(ax: Axes, mesh: Any) -> Any:
+    aspect = max(25 * ax.bbox.height / ax.bbox.width, 10)
+    bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.07, pad=0.025, aspect=aspect)
     bar.outline.set(edgecolor=style.QUIET, linewidth=0.4)
     bar.ax.tick_params(labelsize="small", length=2)
     bar.minorticks_off()

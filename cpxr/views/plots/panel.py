@@ -15,6 +15,7 @@ STORED = (
     *("observed", "exog", "group_observed", "group_exog"),
     *("weight", "candidate_break", "best_spec", "best_method"),
 )
+_DEGREES = {"degrees_north": "°N", "degrees_east": "°E"}
 _NOT_PLACES = ("variable", "long_name", "units", "group_index")
 
 
@@ -92,8 +93,8 @@ def named(fit: Fit, dataset: xr.Dataset, place: dict[Hashable, int]) -> str:
 def axis_name(dataset: xr.Dataset, dim: Hashable) -> str:
     """Name a panel dimension, with its units."""
     attrs = dataset[dim].attrs
-    name = str(attrs.get("long_name", dim))
-    return f"{name} ({attrs['units']})" if attrs.get("units") else name
+    name, units = str(attrs.get("long_name", dim)), str(attrs.get("units", ""))
+    return f"{name} ({_DEGREES.get(units, units)})" if units else name
 
 
 def short(label: Any) -> str:
@@ -121,4 +122,9 @@ def _is_a_place(name: Hashable, coordinate: xr.DataArray, fit: Fit) -> bool:
 
 def _placed(name: Hashable, coordinate: xr.DataArray) -> str:
     label = coordinate.values.ravel()[0]
-    return label if isinstance(label, str) else f"{name} {short(label)}"
+    if isinstance(label, str):
+        return label
+    units = str(coordinate.attrs.get("units", ""))
+    if units in _DEGREES:
+        return short(label) + _DEGREES[units]
+    return f"{name} {short(label)} {units}".rstrip()

@@ -35,7 +35,10 @@ def draw(fit: Fit, ax: Any, prob: float, terms: str | Sequence[str] | None) -> A
         if panel.has_answer(one):
             _path(each, timeline.x, paths.sel(term=term).isel(place), term == "sigma2")
             breaks = timeline.x[one["is_break"].values == 1]
-            traces.verticals(each, breaks, color=style.BREAK, linewidth=0.6, alpha=0.45, zorder=0.4)
+            # Many breaks become ticks at the foot, or they would hide the paths.
+            height, alpha = (1, 0.45) if len(breaks) <= 12 else (0.05, 1)
+            look: dict[str, Any] = {"color": style.BREAK, "linewidth": 0.6, "zorder": 0.6}
+            traces.verticals(each, breaks, height, alpha=alpha, **look)
         else:
             style.say(each, panel.why_not(one))
         style.y_label(each, _term_name(fit, one, term), 18)

@@ -30,18 +30,18 @@ def draw(fit: Fit, ax: Any, prob: float) -> Any:
     each = [dataset.isel(place) for place in places]
     tables = [one.cp.breaks(prob) if panel.has_answer(one) else None for one in each]
     if "break_probability" in dataset:
-        canvas = Canvas(ax, multiples(count, 3.8, 2.3, parts=(3.4, 1)))
+        canvas = Canvas(ax, multiples(count, 3.8, 2.3, parts=(3.2, 1)))
     else:
         canvas = Canvas(ax, multiples(count, 3.0, 1.8))
     has_key = False
     for cell, (one, table, (top, *below)) in enumerate(zip(each, tables, canvas.axes, strict=True)):
+        top.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         entries = {"Observed": traces.observations(top, timeline.x, one["observed"].values)}
         if table is None:
             style.say(top, panel.why_not(one))
         else:
             entries |= _fit(top, timeline.x, one, table["position"].to_numpy())
             entries |= _breaks(top, timeline, fit, table, prob)
-        top.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
         style.title(top, panel.named(fit, dataset, places[cell]), _model(one, table))
         style.y_label(top, panel.described(one, "units"))
         for strip in below:
@@ -53,7 +53,7 @@ def draw(fit: Fit, ax: Any, prob: float) -> Any:
             top.spines["bottom"].set_visible(False)
         timeline.along(canvas.axes[cell, -1], canvas.is_lowest(cell))
         if table is not None and not has_key:
-            style.key(top, entries)  # type: ignore[arg-type]
+            style.key(top, entries)
             has_key = True
     canvas.note(panel.footnote(dataset))
     return canvas.result()
@@ -72,7 +72,7 @@ def _fit(ax: Axes, x: np.ndarray, one: xr.Dataset, cuts: np.ndarray) -> dict[str
     band = traces.band(ax, x, fitted - spread, fitted + spread, cuts, color=style.BAND, zorder=0.5)
     # A fit that jumps with every row would hide the data under a heavy line.
     steps = np.abs(np.diff(fitted[np.isfinite(fitted)])).sum() / np.ptp(ax.get_ylim())
-    width = float(np.interp(steps, [3, 20, 100], [1.7, 1.0, 0.5]))
+    width = float(np.interp(steps, [1.5, 4, 100], [1.7, 1.0, 0.5]))
     traces.line(ax, x, fitted, cuts, color=style.FIT, linewidth=width, label="fitted")
     return {"Fit ± 2 s.d.": (band, Line2D([], [], color=style.FIT))}
 
@@ -82,7 +82,7 @@ def _breaks(
 ) -> dict[str, Any]:
     width = float(np.interp(len(table), [5, 40], [1.1, 0.6]))
     places = timeline.x[table["position"].to_numpy()]
-    traces.verticals(ax, places, color=style.BREAK, linewidth=width, zorder=3)
+    traces.verticals(ax, places, color=style.BREAK, linewidth=width, zorder=1.5)
     mark = Line2D([], [], color=style.BREAK, marker="|", markersize=7, linestyle="none")
     if "break_probability" not in fit.dataset:
         return {"Break": mark}
@@ -108,4 +108,5 @@ def _probability(ax: Axes, timeline: Timeline, probability: np.ndarray, is_alone
     top = next((top for top in (0.1, 0.2, 0.5) if peak <= top), 1)
     ax.set_ylim(0, 1.04 * top)
     ax.set_yticks([0, top], ["0", f"{top:g}"])
-    ax.set_ylabel("Break\nprobability" if is_alone else "P(break)", fontsize="small")
+    is_tall = ax.bbox.height > 0.6 * ax.figure.dpi
+    ax.set_ylabel("Break\nprobability" if is_tall else "P(break)", fontsize="small")

@@ -1,9 +1,12 @@
 """The colours and the lettering that all plots share. No rcParams are changed."""
 
 import textwrap
+from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import Affine2D
 
 # Blue and vermilion stay apart under the common kinds of colour blindness.
 DATA = "#4d5259"
@@ -42,10 +45,11 @@ def tidy(ax: Axes) -> None:
     ax.yaxis.offsetText.set_fontsize("small")
 
 
-def title(ax: Axes, text: str, remark: str = "") -> None:
-    """Write a title on the left and, if there is room, a remark on the right."""
+def title(ax: Axes, text: str, remark: str = "", over: str = "") -> None:
+    """Write a title on the left, under the line `over`, and if there is room a remark."""
     room = letters_across(ax)
     lines = textwrap.wrap(text, room, max_lines=2, placeholder="…")
+    lines = textwrap.wrap(over, room + 8, max_lines=1, placeholder="…") + lines
     # A fixed y spares matplotlib a slow search for the title's place.
     ax.set_title(literal("\n".join(lines), 400), loc="left", fontsize="medium", y=1, pad=6)
     if remark and len(lines) < 2 and len(text) + 0.83 * len(remark) + 2 <= room:
@@ -58,31 +62,38 @@ def y_label(ax: Axes, text: str, width: int = 22) -> None:
     ax.set_ylabel(literal("\n".join(lines)), fontsize="small")
 
 
-def key(ax: Axes, entries: dict[str, object]) -> None:
-    """Put a legend of one row inside the top of the axes, and make room for it."""
+def key(ax: Axes, entries: dict[str, Any]) -> None:
+    """Put a legend inside the top of the axes, and make room for it."""
     low, high = ax.get_ylim()
-    share = min(1.6 * mpl.rcParams["font.size"] / 72 * ax.figure.dpi / ax.bbox.height, 0.3)
+    needed, room = sum(len(text) + 5 for text in entries), letters_across(ax)
+    rows = 1 if 0.62 * needed <= room else 2
+    points = (0.6 + 1.1 * rows) * mpl.rcParams["font.size"]
+    share = min(points / 72 * ax.figure.dpi / ax.bbox.height, 0.35)
     ax.set_ylim(low, low + (high - low) / (1 - share))
+    for marks in ax.collections:
+        if marks.get_transform() is ax.get_xaxis_transform():  # They span the axes' height.
+            marks.set_transform(Affine2D().scale(1, 1 - share) + ax.get_xaxis_transform())
     legend = ax.legend(
-        list(entries.values()),  # type: ignore[arg-type]
+        list(entries.values()),
         list(entries),
         loc="upper left",
-        ncols=len(entries),
-        fontsize="small" if letters_across(ax) > 55 else "x-small",
+        ncols=-(-len(entries) // rows),
+        fontsize="small" if 0.83 * needed <= room else "x-small",
         borderpad=0.25,
         borderaxespad=0.15,
+        labelspacing=0.2,
         columnspacing=1.2,
         handlelength=1.4,
         handletextpad=0.5,
-        edgecolor="none",
-        fancybox=False,
-        framealpha=1,
+        frameon=False,
     )
     legend.set_in_layout(False)
 
 
 def say(ax: Axes, message: str) -> None:
     """Write a message in the middle of axes that have no result to show."""
+    if not np.isfinite(ax.dataLim.intervaly).all():
+        ax.set_yticks([])
     ax.text(
         0.5,
         0.6,

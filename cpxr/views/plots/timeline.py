@@ -53,6 +53,7 @@ class Timeline:
             self.x = np.arange(len(axis), dtype=float)
         else:
             self.x = axis.values.astype(float)
+        self.units = units
         is_evident = self._kind == "dates" and name.lower() in ("time", "date") and not units
         self.name = "" if is_evident else f"{name} ({units})" if units else name
 
@@ -89,14 +90,16 @@ class Timeline:
         if self._kind == "dates":
             zone = self._zone or "UTC"
             axis.axis_date(zone)  # so that the user's own dates can be drawn here
-            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=max(most, 7) + 1)
-            formatter = dates.ConciseDateFormatter(locator, zone)
+            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=max(most, 6) + 1)
+            # Upright, there is room for whole dates.
+            form = dates.ConciseDateFormatter if axis.axis_name == "x" else dates.AutoDateFormatter  # type: ignore[attr-defined]
+            formatter = form(locator, zone)
         elif self._kind == "text":
             longest = min(max(len(str(label)) for label in self._index[[0, -1]]), 16)
             locator = ticker.MaxNLocator(max(most * 7 // max(longest + 2, 7), 2), integer=True)
             formatter = ticker.FuncFormatter(self._text_at)
         elif self._kind == "cftime" and high - low < 4:
-            places, labels = self._calendar_ticks(low, high, most - 2)
+            places, labels = self._calendar_ticks(low, high, most)
             locator, formatter = ticker.FixedLocator(places), ticker.FixedFormatter(labels)
         else:
             is_whole = self._kind == "cftime" or self._index.dtype.kind in "iu"
@@ -113,7 +116,7 @@ class Timeline:
     def _calendar_ticks(self, low: float, high: float, most: int) -> tuple[list[float], list[str]]:
         days = (high - low) * 365
         step, _, form = next(
-            (step for step in _CALENDAR_STEPS if days / step[1] <= max(most, 4)),
+            (step for step in _CALENDAR_STEPS if days / step[1] <= max(most - 1, 5)),
             _CALENDAR_STEPS[-1],
         )
         start = self._index[min(self.x.searchsorted(low), len(self.x) - 1)]

@@ -55,9 +55,9 @@ def band(
     return ax.fill_between(x, lower, upper, linewidth=0, **look)
 
 
-def verticals(ax: Axes, x: np.ndarray, **look: Any) -> Artist:
-    """Draw lines from the bottom of the axes to the top."""
-    ends = [[(place, 0), (place, 1)] for place in x]
+def verticals(ax: Axes, x: np.ndarray, height: float = 1, **look: Any) -> Artist:
+    """Draw lines up from the bottom, over a share of the axes' height."""
+    ends = [[(place, 0), (place, height)] for place in x]
     lines = LineCollection(ends, transform=ax.get_xaxis_transform(), label="breaks", **look)
     return ax.add_collection(lines, autolim=False)
 
