@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpxr.core.compiled import Floats, Ints
-from cpxr.core.design import designs, rows_present
+from cpxr.core.design import designs, has_infinity, rows_present
 from cpxr.core.detect import search_all
 from cpxr.core.forecast import Request, ahead_of, predict
 from cpxr.core.model import Model, Status
@@ -28,16 +28,28 @@ def backtests(
     result = np.full((*y.shape[:2], len(horizons), y.shape[2]), np.nan)
     for group in range(len(y)):
         present = rows_present(y[group], exog[group])
+        present &= ~has_infinity(y[group], exog[group], present)[:, None]
+        series = np.where(present, y[group], np.nan)
         rows = np.flatnonzero(present.any(axis=0))
         first = start if isinstance(start, int) else max(round(start * len(rows)), 1)
         for origin in range(first + part[group], len(rows) - horizons.min() + 1, n_parts):
             times = rows[origin : origin + horizons.max()]
-            path = _from_origin(model, request, y[group], exog[group], times)
+            path = _from_origin(model, request, series, exog[group], times)
             reached = np.flatnonzero(horizons <= len(times))
             steps = horizons[reached] - 1
             result[group][:, reached, times[steps]] = path[:, steps]
         np.copyto(result[group], np.nan, where=~present[:, None])
     return {"forecast": result}
+
+
+def accuracy(forecast: Floats, y: Floats) -> dict[str, Floats]:
+    """Return the errors on (series, horizon, time), their root mean square and mean size."""
+    error = y[:, None] - forecast
+    count = np.count_nonzero(~np.isnan(error), axis=-1)
+    # A running sum adds in one order, however the block lies in memory.
+    squares, sizes = (np.nancumsum(a, axis=-1)[..., -1] for a in (error**2, abs(error)))
+    share = 1 / np.where(count > 0, count, np.nan)
+    return {"error": error, "rmsfe": np.sqrt(squares * share), "mafe": sizes * share}
 
 
 def _from_origin(model: Model, request: Request, y: Floats, exog: Floats, times: Ints) -> Floats:

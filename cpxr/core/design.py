@@ -39,6 +39,11 @@ def rows_present(y: Floats, exog: Floats) -> Flags:
     return ~(np.isnan(y) | np.isnan(exog).any(axis=-1))
 
 
+def has_infinity(y: Floats, exog: Floats, present: Flags) -> Flags:
+    """Return which series have an infinite response or regressor in a row that is present."""
+    return (present & (np.isinf(y) | np.isinf(exog).any(axis=-1))).max(axis=-1)
+
+
 def designs(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
     """Yield each group's design, from y on (group, series, time) and exog with regressors last."""
     size = max(_BATCH_SIZE // (y[0].size * (model.terms.size + 1)), 1) if len(y) else 1
@@ -49,7 +54,7 @@ def designs(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
 
 def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
     present = rows_present(y, exog)
-    is_infinite = (present & (np.isinf(y) | np.isinf(exog).any(axis=-1))).max(axis=-1)
+    is_infinite = has_infinity(y, exog, present)
     values, used = _columns(y, exog, present, model.terms)
     used &= ~is_infinite[..., None]
     counts = used.sum(axis=-1)

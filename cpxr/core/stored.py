@@ -21,6 +21,7 @@ class Stored(NamedTuple):
     candidate_break: Flags
     best_spec: Ints
     best_method: Ints
+    candidate_mdl: Floats
 
 
 def restore(stored: Stored, model: Model) -> Iterator[tuple[int, Candidates, Regression]]:
@@ -35,4 +36,15 @@ def restore(stored: Stored, model: Model) -> Iterator[tuple[int, Candidates, Reg
             }
             best = int(stored.best_spec[group]), int(stored.best_method[group])
             regression = Regression(design, model.specs[best[0]], model)
+            _check_unchanged(regression.mdl(breaks[best]), stored.candidate_mdl[group][best])
             yield group, Candidates(breaks, weight, best), regression
+
+
+def _check_unchanged(mdl: float, recorded: float) -> None:
+    # Loose enough for a fit that was saved in single precision.
+    if not np.isclose(mdl, recorded, rtol=1e-5, atol=0.1):
+        raise ValueError(
+            "The data in this fit are not those that it was made from, as after arithmetic, "
+            "fillna or a change of its dates. Change the data before detect(), or the result of "
+            "this method afterwards."
+        )

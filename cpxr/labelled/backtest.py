@@ -10,17 +10,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpxr.core.backtest import backtests
+from cpxr.core.backtest import accuracy, backtests
 from cpxr.core.forecast import Request
 from cpxr.labelled import checks
 from cpxr.labelled.blocks import Operand, Result, map_panel
-from cpxr.labelled.groups import GROUP, input_operands, ungrouped
+from cpxr.labelled.groups import GROUP, cell_unit, input_operands, ungrouped
 from cpxr.labelled.inputs import gather
+from cpxr.labelled.layout import chunked_as, coords_chunked_as
 from cpxr.labelled.settings import read_settings
 from cpxr.labelled.timeaxis import TimeAxis
 
 _PART = "_origins"
 _LEAST_TASKS = 16  # A small panel is split by origin too, to keep the cores busy.
+_LONG_NAMES = {
+    "forecast": "Forecast",
+    "error": "Observed less forecast",
+    "rmsfe": "Root mean squared forecast error",
+    "mafe": "Mean absolute forecast error",
+}
 
 
 def backtest(
@@ -95,20 +102,22 @@ def backtest(
             )
         },
         settings.is_thread_safe,
+        cell_unit(settings.common) if parts.size == 1 else "parts",
     )["forecast"]
     found = found.sum(_PART, min_count=1)
     forecast = ungrouped(found, settings.common).transpose(*inputs.y.dims[:-1], "horizon", dim)
-    error = (inputs.y.variable - forecast).transpose(*forecast.dims)
-    count = error.count(dim).where(error.count(dim) > 0)
-    variables = {
-        "forecast": (forecast, "Forecast"),
-        "error": (error, "Observed less forecast"),
-        "rmsfe": (((error**2).sum(dim) / count) ** 0.5, "Root mean squared forecast error"),
-        "mafe": (abs(error).sum(dim) / count, "Mean absolute forecast error"),
-    }
-    for variable, long_name in variables.values():
-        variable.attrs = {**inputs.y.attrs, "long_name": long_name}
-    result = xr.Dataset({name: v for name, (v, _) in variables.items()}, inputs.y.coords)
+    by_horizon = Result({"horizon": len(steps)})
+    variables = {"forecast": forecast} | map_panel(
+        accuracy,
+        [Operand(forecast, ("horizon", dim)), Operand(inputs.y.variable, (dim,))],
+        {"error": Result({"horizon": len(steps), dim: settings.length})}
+        | dict.fromkeys(("rmsfe", "mafe"), by_horizon),
+    )
+    chunks = variables["error"].chunksizes
+    for name, long_name in _LONG_NAMES.items():
+        variables[name] = chunked_as(variables[name], chunks)
+        variables[name].attrs = {**inputs.y.attrs, "long_name": long_name}
+    result = xr.Dataset(variables, coords_chunked_as(inputs.y, chunks))
     return result.assign_coords(horizon=steps).assign_attrs(dim=dim)
 
 

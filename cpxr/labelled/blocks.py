@@ -38,14 +38,20 @@ def map_panel(
     operands: Sequence[Operand],
     results: Mapping[str, Result],
     threads: bool = True,
+    unit: str = "series",
 ) -> dict[str, xr.Variable]:
-    """Apply a function to every cell of the panel: all dimensions that no operand needs whole."""
+    """Apply a function to every cell of the panel: all dimensions that no operand needs whole.
+
+    `unit` is what the progress bar calls the cells.
+    """
     cell_bytes = sum(
         math.prod(r.sizes.values()) * np.dtype(r.dtype).itemsize for r in results.values()
     )
+    # Inputs count too: a piece holds a copy of shared regressors for each of its cells.
+    cell_bytes = max(cell_bytes, *(8 * math.prod(v.sizes[d] for d in core) for v, core in operands))
     is_lazy = any(operand.variable.chunks for operand in operands)
     variables = _chunked(operands, cell_bytes) if is_lazy else [o.variable for o in operands]
-    job = _Job(function, [len(operand.core) for operand in operands], results, cell_bytes)
+    job = _Job(function, [len(operand.core) for operand in operands], results, cell_bytes, unit)
     cores = [list(operand.core) for operand in operands]
     new_sizes = {
         dim: size
@@ -68,8 +74,6 @@ def map_panel(
 
 def _chunked(operands: Sequence[Operand], cell_bytes: int) -> list[xr.Variable]:
     """Give all operands the panel chunks of the first lazy one that has each dimension."""
-    from dask.array.core import normalize_chunks
-
     chunks: dict[Hashable, tuple[int, ...]] = {}
     for variable, core in sorted(operands, key=lambda operand: not operand.variable.chunks):
         for dim, size in variable.sizes.items():
@@ -77,9 +81,7 @@ def _chunked(operands: Sequence[Operand], cell_bytes: int) -> list[xr.Variable]:
                 chunks.setdefault(dim, variable.chunksizes.get(dim, (size,)))
     most_cells = max(_CHUNK_BYTES // max(cell_bytes, 1), 1)
     if math.prod(map(max, chunks.values())) > most_cells:
-        shape, previous = tuple(map(sum, chunks.values())), tuple(chunks.values())
-        smaller = normalize_chunks("auto", shape, most_cells, np.uint8, previous)
-        chunks = dict(zip(chunks, smaller, strict=True))
+        chunks = _smaller(chunks, most_cells)
     return [
         variable.to_base_variable().chunk(
             {d: -1 if d in core else chunks[d] for d in variable.dims}
@@ -88,11 +90,25 @@ def _chunked(operands: Sequence[Operand], cell_bytes: int) -> list[xr.Variable]:
     ]
 
 
+def _smaller(
+    chunks: Mapping[Hashable, tuple[int, ...]], most_cells: int
+) -> dict[Hashable, tuple[int, ...]]:
+    """Return even chunks, as Zarr needs, that divide the given ones where they can."""
+    steps = {dim: max(sizes) for dim, sizes in chunks.items()}
+    for dim, step in steps.items():
+        room = max(most_cells * step // math.prod(steps.values()), 1)
+        if room < step:
+            steps[dim] = next((n for n in range(room, room // 2, -1) if step % n == 0), room)
+    totals = {dim: divmod(sum(sizes), steps[dim]) for dim, sizes in chunks.items()}
+    return {dim: (steps[dim],) * n + (rest,) * (rest > 0) for dim, (n, rest) in totals.items()}
+
+
 class _Job(NamedTuple):
     function: BlockFunction
     core_ranks: list[int]
     results: Mapping[str, Result]
     cell_bytes: int
+    unit: str
 
 
 def _run(job: _Job, threads: bool, progress: bool, *arrays: NDArray[Any]) -> Any:
@@ -117,7 +133,7 @@ def _run(job: _Job, threads: bool, progress: bool, *arrays: NDArray[Any]) -> Any
             array[first:stop] = piece[name]
         return stop - first
 
-    _each(fill, range(0, n_cells, size), workers, n_cells if progress else 0)
+    _each(fill, range(0, n_cells, size), workers, n_cells if progress else 0, job.unit)
     shaped = tuple(array.reshape(panel + array.shape[1:]) for array in out.values())
     return shaped if len(shaped) > 1 else shaped[0]
 
@@ -131,8 +147,8 @@ def _n_workers() -> int:
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
-def _each(task: Callable[[int], int], items: range, workers: int, total: int) -> None:
-    """Run the tasks, and show how many of `total` series are done if that takes a while."""
+def _each(task: Callable[[int], int], items: range, workers: int, total: int, unit: str) -> None:
+    """Run the tasks, and show how many of `total` cells are done if that takes a while."""
     if total < 2:
         for item in items:
             task(item)
@@ -142,7 +158,7 @@ def _each(task: Callable[[int], int], items: range, workers: int, total: int) ->
     pool = ThreadPoolExecutor(workers)
     try:
         with tqdm(
-            total=total, desc="cpxr", unit=" series", delay=_QUIET_SECONDS, leave=False
+            total=total, desc="cpxr", unit=f" {unit}", delay=_QUIET_SECONDS, leave=False
         ) as bar:
             for done in pool.map(task, items) if workers > 1 else map(task, items):
                 bar.update(done)

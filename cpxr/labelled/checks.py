@@ -1,11 +1,21 @@
 """Checks of plain arguments, with errors that say what to change."""
 
 import difflib
+import inspect
 import numbers
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+
+
+def warn(message: str) -> None:
+    """Warn from the user's own line, however deep in cpxr this is called."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "cpxr":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:

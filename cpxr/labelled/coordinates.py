@@ -1,7 +1,7 @@
 """Turn coordinates into ones that sort correctly and survive NetCDF and Zarr."""
 
 import datetime
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import cftime
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.textdates import date_readings, read_dates, read_digits
+from cpxr.labelled.textdates import date_readings, first_stray, read_dates, read_digits
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
@@ -36,6 +36,11 @@ def time_labels(index: pd.Index, dim: str) -> tuple[pd.Index, str | None]:
             f"{missing.argmax()}. Drop those rows or fill in their labels."
         )
     labels = _typed(index)
+    if kind_of(labels) == "text" and (row := first_stray(labels)) is not None:
+        raise ValueError(
+            f"The label {labels[row]!r} in row {row} of {dim!r} does not read as a time like the "
+            "others. Correct it, or drop the row if it is a total or a note."
+        )
     if not labels.is_unique:
         repeats = index[labels.duplicated()]
         raise ValueError(
@@ -84,6 +89,11 @@ def holds_decimal_years(index: pd.Index, name: str, units: str = "") -> bool:
 def stored_values(labels: pd.Index) -> np.ndarray:
     """Return normalised labels as the array that a coordinate holds."""
     return labels.to_numpy(dtype=object) if labels.dtype.kind == "O" else labels.to_numpy()
+
+
+def text_coordinate(labels: Iterable[str]) -> np.ndarray:
+    """Return labels as objects, which NetCDF and Zarr both store as text of any length."""
+    return np.array(list(labels), dtype=object)
 
 
 def storable(variable: xr.Variable) -> xr.Variable:

@@ -10,7 +10,7 @@ import xarray as xr
 from cpxr.core import detect as core
 from cpxr.core.model import Status
 from cpxr.labelled.blocks import Result, map_panel
-from cpxr.labelled.groups import GROUP, input_operands
+from cpxr.labelled.groups import GROUP, cell_unit, input_operands
 from cpxr.labelled.inputs import Inputs, gather
 from cpxr.labelled.layout import assemble
 from cpxr.labelled.settings import Settings, read_settings, too_short
@@ -130,7 +130,8 @@ def _run(inputs: Inputs, settings: Settings) -> dict[str, xr.Variable]:
         name: Result({dims.get(axis, axis): sizes[axis] for axis in axes}, np.array(missing).dtype)
         for name, (axes, missing) in core.outputs(model).items()
     }
-    found = map_panel(partial(core.detect, model=model), operands, results, settings.is_thread_safe)
+    function, unit = partial(core.detect, model=model), cell_unit(settings.common)
+    found = map_panel(function, operands, results, settings.is_thread_safe, unit)
     status = found["status"]
     if status.size == 1 and status.chunks is None and status.values.item() == Status.too_short:
         present = inputs.y.notnull()

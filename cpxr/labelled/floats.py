@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-_DECORATED_NUMBER = re.compile(r"\s*[-+]?[$€£]?\d[\d,]*(\.\d+)?\s?%?\s*")
+_DECORATED_NUMBER = re.compile(
+    r"\s*[-+(\u2212]?[$€£¥]?\s?-?\d+([,.'\s]\d{3})*([.,]\d+)?\s?[%$€£¥]?[-)]?\s*"
+)
 _LARGEST_CHUNK_BYTES = 2**27
 
 
@@ -110,5 +112,6 @@ def _text_error(what: str, text: np.ndarray, where: str) -> ValueError:
     return ValueError(
         f"{what} has text among its numbers: {str(text[0])!r}{where} ({len(text)} in all). "
         "If that marks a missing value, use read_csv(na_values=...) or "
-        'pd.to_numeric(..., errors="coerce"); otherwise correct it or leave the variable out.'
+        'pd.to_numeric(..., errors="coerce"); if it is a number, read_csv(thousands=..., '
+        "decimal=...) may read it. Otherwise correct it or leave the variable out."
     )

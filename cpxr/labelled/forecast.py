@@ -104,10 +104,12 @@ def _future_exog(fit: Fit, exog: Any, axis: TimeAxis) -> xr.Variable | None:
                 f"exog has {values.sizes[dim]} values along {dim!r}, and the fit has "
                 f"{status.sizes.get(dim, 'no such dimension')}. Give one for each series."
             )
-    variable, common = values.variable, fit.settings.common
-    if common not in variable.dims:
+    variable, members = values.variable, fit.members
+    if members.ndim != 1 or members.dims[0] not in variable.dims:
         return variable
+    if members.min() < 0 or np.unique(members).size < members.size:
+        return variable  # Not one group: each series gets a run of its own.
     # Series that were sliced out of the group borrow the first one's; their results are dropped.
     source = np.zeros(fit.dataset.sizes[GROUP], np.int64)
-    source[fit.members.values] = np.arange(variable.sizes[common])
-    return variable.isel({common: xr.Variable(GROUP, source)})
+    source[members.values] = np.arange(members.size)
+    return variable.isel({members.dims[0]: xr.Variable(GROUP, source)})

@@ -35,6 +35,8 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
     >>> inputs.dim, inputs.y.values
     ('date', array([1., 2.]))
     """
+    if y is None and isinstance(obj, xr.Dataset) and {"is_break", "observed"} <= set(obj):
+        raise ValueError("This is already a fit. Use the data itself, or the fit's .observed.")
     stack = isinstance(obj, xr.Dataset | pd.DataFrame) and (y is None or _is_list(y, obj))
     asked = None if y is None else [frames.text_name(v) for v in (y if _is_list(y, obj) else [y])]
     items = regressors.listed(exog, obj)
@@ -84,12 +86,16 @@ def _from_pandas(
     frame = frames.with_text_columns(obj.to_frame("_") if isinstance(obj, pd.Series) else obj)
     used = [*asked, *(item for item in items if isinstance(item, str))]
     frame = frames.indexed_by_time(frame, dim, used)
+    given = obj.index
+    if frame.index.nlevels == 1 and frame.index.hasnans:  # Spreadsheets save their blank rows.
+        kept = frame.index.notna() | frame.notna().any(axis="columns").to_numpy()
+        frame, given = frame[kept], given[kept]
     dataset, found = frames.from_frame(frame, dim)
     if dim not in (None, found):
         choices = [*dataset.dims, *(dataset.data_vars if obj.ndim == 2 else [])]
         raise ValueError(f"dim={dim!r} is not the index or a column. Choose from {choices}.")
     index = frame.index.set_names([found]) if frame.index.nlevels == 1 else frame.index
-    items = [regressors.on_rows(item, obj.index, index) for item in items]
+    items = [regressors.on_rows(item, given, index) for item in items]
     return dataset["_"].rename(obj.name) if obj.ndim == 1 else dataset, found, items
 
 

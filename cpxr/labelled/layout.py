@@ -1,6 +1,6 @@
 """The Dataset of a fit: its variables, coordinates and attributes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import xarray as xr
 
 from cpxr.core.detect import OUTPUTS
 from cpxr.core.model import Status
+from cpxr.labelled.coordinates import text_coordinate
 from cpxr.labelled.groups import grouped, ungrouped
 from cpxr.labelled.inputs import Inputs
 from cpxr.labelled.settings import Settings
@@ -36,11 +37,6 @@ _LONG_NAMES = {
 _SHARED = ("break_probability", "n_breaks_probability", "is_break", "regime", "n_breaks", "mdl")
 
 
-def text_coordinate(labels: Any) -> np.ndarray:
-    """Return labels as objects, which NetCDF and Zarr both store as text of any length."""
-    return np.array(list(labels), dtype=object)
-
-
 def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) -> xr.Dataset:
     """Label the core's outputs, and add what the `.cp` methods will need."""
     y, common = inputs.y, settings.common
@@ -49,6 +45,8 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
         "term": text_coordinate(settings.terms),
         "spec": text_coordinate(settings.specs),
         "method": text_coordinate(settings.methods),
+        # xr.concat keeps only the first fit's attributes, but every label of an index.
+        "cpxr_checksum": np.array([settings.checksum()], np.int32),
     }
     if common is not None:
         is_ok = variables["status"] == Status.ok
@@ -63,16 +61,30 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
         coords["m"] = ("m", counts, {"long_name": "Number of breaks"})
 
     # Copies, so that changing the data afterwards does not change the fit.
-    variables["observed"] = y.variable.copy()
+    chunks = variables["fitted"].chunksizes
+    variables["observed"] = chunked_as(y.variable, chunks).copy()
     if inputs.exog is not None:
-        variables["exog"] = inputs.exog.variable.copy()
+        variables["exog"] = chunked_as(inputs.exog.variable, chunks).copy()
         coords["regressor"] = text_coordinate(settings.regressors)
     for name in ("observed", "exog"):
         # A slice of the group is a fit too, and its posterior rests on every series.
         if name in variables and common in variables[name].dims:
             variables[f"group_{name}"] = grouped(variables[name], common)
     attrs = {"cpxr_format": FORMAT, "cpxr_settings": settings.to_json()}
-    return xr.Dataset(variables, y.coords, attrs).assign_coords(coords)
+    return xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords)
+
+
+def chunked_as(variable: xr.Variable, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Variable:
+    """Give a lazy input the chunks of the results: Zarr and `Dataset.chunks` need them to agree."""
+    if variable.chunks is None:
+        return variable
+    return variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims})
+
+
+def coords_chunked_as(y: xr.DataArray, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Coordinates:
+    """Return the coordinates of the series, with the lazy ones as in `chunked_as`."""
+    lazy = {name: v for name, v in y.coords.variables.items() if v.chunks}
+    return y.assign_coords({name: chunked_as(v, chunks) for name, v in lazy.items()}).coords
 
 
 def _attributes(name: str, y: xr.DataArray, settings: Settings) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from cpxr.core.future import FEWEST_BREAKS, next_regimes
 from cpxr.core.parameters import parameter_paths
 from cpxr.labelled import checks
 from cpxr.labelled.blocks import Result
+from cpxr.labelled.coordinates import text_coordinate
 from cpxr.labelled.fit import Fit
-from cpxr.labelled.layout import text_coordinate
 
 _BANDS = {"estimate": "Posterior mean", "lower": "Lower bound", "upper": "Upper bound"}
 
@@ -39,7 +39,7 @@ def parameters(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:
     array([1100.,  850.])
     """
     fit, prob = Fit(dataset), checks.probability(prob)
-    sizes = {fit.dim: len(fit.axis), "parameter": len(fit.settings.terms) + 1}
+    sizes = {fit.dim: len(fit.axis), "_term": len(fit.settings.terms) + 1}
     found = fit.map(partial(parameter_paths, fit.model, prob), dict.fromkeys(_BANDS, Result(sizes)))
     return _bands(fit, found, prob).assign_coords({fit.dim: dataset[fit.dim].variable})
 
@@ -68,7 +68,7 @@ def next_regime(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:
     False
     """
     fit, prob = Fit(dataset), checks.probability(prob)
-    results = dict.fromkeys(_BANDS, Result({"parameter": len(fit.settings.terms) + 1}))
+    results = dict.fromkeys(_BANDS, Result({"_term": len(fit.settings.terms) + 1}))
     found = fit.map(partial(next_regimes, fit.model, prob), results | {"learned": Result({}, bool)})
     found["learned"].attrs["long_name"] = f"Whether there are {FEWEST_BREAKS} breaks to learn from"
     return _bands(fit, found, prob)
@@ -77,5 +77,5 @@ def next_regime(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:
 def _bands(fit: Fit, found: dict[str, xr.Variable], prob: float) -> xr.Dataset:
     for name, long_name in _BANDS.items():
         found[name].attrs["long_name"] = long_name
-    result = xr.Dataset(found, fit.panel_coords(), {"prob": prob}).rename_dims(parameter="term")
+    result = xr.Dataset(found, fit.panel_coords(), {"prob": prob}).rename_dims(_term="term")
     return result.assign_coords(term=text_coordinate([*fit.settings.terms, "sigma2"]))

@@ -1,12 +1,11 @@
 """Pick the series and their ordered dimension out of a Dataset."""
 
-import warnings
 from collections.abc import Hashable
 
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled import floats, frames
+from cpxr.labelled import checks, floats, frames
 
 
 def as_dataset(
@@ -62,17 +61,19 @@ def numeric_variables(source: xr.Dataset, skipped: list[str]) -> list[str]:
         elif variable.chunks and variable.dtype == object and "dtype" not in variable.encoding:
             unread.append(name)
     if found and unread:
-        warnings.warn(
+        checks.warn(
             f"Skipped {unread}: lazy object arrays cannot be told from text without computing. "
-            "Name the series with y= to include them, or to silence this.",
-            stacklevel=4,
+            "Name the series with y= to include them, or to silence this."
         )
     if not found and not unread:
         if 0 in source.sizes.values():
             raise ValueError("There are no rows. Check the selection that made the data.")
+        fix = "Name one with y=."
+        if len(source.data_vars) == 1 and (marks := {*";\t|"} & {*str(*source.data_vars)}):
+            fix = f"The file's columns were not split: use read_csv(sep={min(marks)!r})."
         raise ValueError(
             f"There is no series: none of {list(source.data_vars)} is a numeric variable "
-            "that is not a regressor. Name one with y=."
+            f"that is not a regressor. {fix}"
         )
     return found or unread
 

@@ -16,7 +16,7 @@ RESERVED = frozenset(
         *("candidate_break", "best_spec", "best_method", "status", "exog"),
         *("group_series", "group_index", "group_observed", "group_exog"),
         *("estimate", "lower", "upper", "position", "probability"),
-        *("forecast", "error", "rmsfe", "mafe"),
+        *("forecast", "error", "rmsfe", "mafe", "learned", "future_breaks", "cpxr_checksum"),
     }
 )
 # The table of regimes has these beside the panel's labels, but no column named as the time.
@@ -41,9 +41,10 @@ def sorted_series(
     if stack:
         arrays = [variable.transpose(*panel, dim).data for variable in values]
         joined, attrs = xr.Variable(["variable", *panel, dim], np.stack(arrays)), {}
-        coords["variable"] = xr.Variable("variable", names)
+        coords["variable"] = xr.Variable("variable", coordinates.text_coordinate(names))
         for key, found in texts.items():
-            coords[key] = xr.Variable("variable", [v if isinstance(v, str) else "" for v in found])
+            labels = (text if isinstance(text, str) else "" for text in found)
+            coords[key] = xr.Variable("variable", coordinates.text_coordinate(labels))
     else:
         joined = values[0]
         attrs = {key: text for key, [text] in texts.items() if isinstance(text, str)}
@@ -114,7 +115,7 @@ def _other_coordinates(
 
 def _stacked_labels(source: xr.Dataset, dim: Hashable, ours: frozenset[str]) -> xr.Coordinates:
     index = source.indexes[dim]
-    names = [_free_name(name, source, ours) for name in index.names]
+    names = [_free_name(name, source, ours.union(_REGIME_COLUMNS)) for name in index.names]
     levels = coordinates.storable_labels(index).set_names(names)
     labels = xr.Coordinates.from_pandas_multiindex(levels, dim)
     for old, new in zip(index.names, names, strict=True):

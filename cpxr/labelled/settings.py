@@ -2,8 +2,8 @@
 
 import json
 import numbers
-import warnings
-from dataclasses import dataclass, fields
+import zlib
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,10 @@ class Settings:
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         record["methods"] = {label: method[:2] for label, method in self.methods.items()}
         return json.dumps(record)
+
+    def checksum(self) -> int:
+        """Return a number that differs between fits that cannot be joined into one."""
+        return zlib.crc32(replace(self, name=None).to_json().encode()) >> 1
 
     @classmethod
     def from_json(cls, text: str) -> "Settings":
@@ -195,8 +199,7 @@ def _check_length(settings: Settings, model: Model) -> None:
         fix = f"Pass a smaller min_size, such as {size}, to let them"
         if size <= max(map(len, cramped)):
             fix = "Name a regression, such as trend='c', with a smaller min_size, to let it"
-        warnings.warn(
+        checks.warn(
             f"With {rows} rows, {len(cramped)} of the {len(model.specs)} specs have no room for "
-            f"the breaks sought: a regime needs 10 rows a term. {fix} break.",
-            stacklevel=4,
+            f"the breaks sought: a regime needs 10 rows a term. {fix} break."
         )

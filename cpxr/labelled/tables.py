@@ -103,8 +103,8 @@ def regimes(dataset: xr.Dataset) -> pd.DataFrame:
         while name in columns:  # A term may be called like a panel dimension.
             name += "_"
         columns[name] = values
-    columns["spec"] = dataset["spec"].values[spec]
-    return pd.DataFrame(columns | {"method": dataset["method"].values[method]})
+    columns["spec"] = fit.dataset["spec"].values[spec]
+    return pd.DataFrame(columns | {"method": fit.dataset["method"].values[method]})
 
 
 def _regime_rows(model: Model, *arrays: Any) -> dict[str, np.ndarray]:
@@ -126,6 +126,6 @@ def _collect(fit: Fit, found: xr.Variable) -> tuple[np.ndarray, Any, np.ndarray]
     """Compute an array of tables or None. Return each row's series, the tables and the status."""
     both = xr.Dataset({"rows": found, "status": fit.dataset["status"].variable}).compute()
     tables = both["rows"].transpose(*fit.panel, ...).values.ravel()
-    cells = np.flatnonzero([table is not None for table in tables])
+    cells = np.flatnonzero([isinstance(table, np.ndarray) for table in tables])
     counts = np.array([len(table) for table in tables[cells]], np.int64)
     return np.repeat(cells, counts), tables[cells], both["status"].values

@@ -1,5 +1,6 @@
 """Read dates that were left as text, without ever guessing between day and month."""
 
+import bisect
 import re
 
 import numpy as np
@@ -29,6 +30,19 @@ def read_dates(text: pd.Index) -> pd.DatetimeIndex | None:
     best, second = np.argsort(spread)[:2]
     regular = np.median(gaps[best]) < 1.15 * gaps[best].min()
     return found[best] if regular and spread[second] > 5 * spread[best] else None
+
+
+def first_stray(text: pd.Index) -> int | None:
+    """Return the first label that spoils what are otherwise dates or numbers, if one does."""
+    is_number = pd.to_numeric(text.astype(object), errors="coerce").notna()
+    if 0.8 < is_number.mean() < 1:
+        return int(is_number.argmin())
+    sample = text[:: max(len(text) // 7, 1)]
+    dated = [k for k in sample if re.search(r"\d{4}", k) and date_readings(pd.Index([k]))]
+    if 2 * len(dated) <= len(sample):
+        return None
+    at = bisect.bisect(range(len(text)), False, key=lambda n: not date_readings(text[: n + 1]))
+    return at if at < len(text) else None
 
 
 def read_digits(numbers: pd.Index) -> pd.Index:

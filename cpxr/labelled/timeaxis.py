@@ -3,13 +3,13 @@
 import datetime
 import numbers
 import re
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpxr.labelled import checks
 from cpxr.labelled.calendars import Calendar
 from cpxr.labelled.coordinates import holds_dates, holds_decimal_years, kind_of, stored_values
 from cpxr.labelled.futurelabels import future_dates, future_numbers
@@ -124,10 +124,9 @@ class TimeAxis:
             return self
         if self.kind == "text":
             if holds_dates(self.index):
-                warnings.warn(
+                checks.warn(
                     f"The text in {self.name!r} has no single reading as dates (day or month "
-                    f"first?), so the future is labelled +1, +2, ... {_READ_DATES} to get dates.",
-                    stacklevel=2,
+                    f"first?), so the future is labelled +1, +2, ... {_READ_DATES} to get dates."
                 )
             future = pd.Index([f"+{step + 1}" for step in range(steps)])
         elif self.kind in ("numbers", "years"):
