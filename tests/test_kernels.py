@@ -80,7 +80,7 @@ def test_draws_and_the_last_regime_follow_the_joint_posterior(kind):
     y, X = awkward_series(4, 24, 1, 5)
     oracle, segments, estimate = Oracle(y, X, 5), regression_of(y, X, 5).segments, np.array([8, 15])
     if kind == "full":
-        exact, posterior = oracle.full(), full_posterior(segments, estimate, 0, None)
+        exact, posterior = oracle.full(), full_posterior(regression_of(y, X, 5), estimate, 0, None)
     else:
         exact = oracle.conditional(estimate, kind)
         posterior = conditional_posterior(segments, estimate, kind)

@@ -103,7 +103,16 @@ def test_labels_of_candidates():
     assert fit.sizes["method"] == 11
     assert fit.method[[0, 9, 10]].values.tolist() == ["bsmdl(0)", "wbsmdl(4)", "pgmdl"]
     assert fit.spec[[0, -1]].values.tolist() == ["const", "const + trend + AR(2) + season"]
-    assert fit.term.values.tolist() == ["const", "trend", "lag1", "lag2", "sin1", "cos1", "sin2", "cos2"]
+    assert fit.term.values.tolist() == [
+        "const",
+        "trend",
+        "lag1",
+        "lag2",
+        "sin1",
+        "cos1",
+        "sin2",
+        "cos2",
+    ]
 
 
 def test_auto_turns_to_seeded_on_a_long_series():

@@ -124,7 +124,7 @@ def mixture(
         yield (
             weight / total,
             regression,
-            posterior_of(regression.segments, found[key], model, key[1]),
+            posterior_of(regression, found[key], model, key[1]),
         )
 
 

@@ -115,16 +115,24 @@ def any_lane(typing: Any, mask: Any) -> Any:
     return _lanewise(types.boolean(mask), emit)
 
 
+def _reduce(builder: Any, operation: str, *values: Any) -> Any:
+    kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+    name = f"llvm.vector.reduce.{operation}.v{WIDTH}f64"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, values, fastmath=("reassoc",))
+
+
 @intrinsic
 def largest(typing: Any, lanes: Any) -> Any:
     """Return the largest of the lanes, passing over NaN."""
+    return _lanewise(types.float64(lanes), lambda builder, value: _reduce(builder, "fmax", value))
 
-    def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [_DOUBLES])
-        name = f"llvm.vector.reduce.fmax.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
 
-    return _lanewise(types.float64(lanes), emit)
+@intrinsic
+def sum_of(typing: Any, lanes: Any) -> Any:
+    """Return the sum of the lanes."""
+    zero = ir.DoubleType()(0.0)
+    return _lanewise(types.float64(lanes), lambda builder, x: _reduce(builder, "fadd", zero, x))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

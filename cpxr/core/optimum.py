@@ -1,11 +1,12 @@
 """The segmentation with the highest MDL, among those whose breaks lie on given nodes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cpxr.core.compiled import Floats, Ints
-from cpxr.core.regression import total_score
+from cpxr.core.factors import total_score
 from cpxr.core.segments import Segments
 from cpxr.core.sweep import SLACK, sweep
 from cpxr.core.tally import BEST, NOTHING, TIE, Tally, from_first_node
@@ -25,13 +26,22 @@ def nodes_at(segments: Segments, positions: Ints) -> Ints:
     return np.union1d(positions, (0, segments.length)).astype(np.int64)
 
 
-def best_paths(segments: Segments, nodes: Ints) -> tuple[Floats, Ints]:
-    """Return the best sum of scores from each node to the last, and the first node's breaks."""
-    value, successor, _ = sweep(segments, nodes, np.full(nodes.size, -np.inf), NOTHING, 0)
+class BestPaths(NamedTuple):
+    """The highest sums of scores, which leave out ln+(m)."""
+
+    nodes: Ints
+    before: Floats  # from 0 to each node
+    breaks: Ints  # on the way to the last
+
+
+def best_paths(segments: Segments, nodes: Ints) -> BestPaths:
+    """Sweep over ascending nodes."""
+    backwards = nodes[::-1].copy()
+    value, successor, _ = sweep(segments, backwards, np.full(nodes.size, -np.inf), NOTHING, 0)
     path = [successor[0]]
     while 0 < path[-1] < nodes.size - 1:
         path.append(successor[path[-1]])
-    return value, nodes[path[:-1]]
+    return BestPaths(nodes, value[::-1], backwards[path[-2::-1]])
 
 
 def floor_for(target: float, other_side: Floats) -> Floats:
@@ -40,12 +50,16 @@ def floor_for(target: float, other_side: Floats) -> Floats:
 
 
 def best_among(segments: Segments, nodes: Ints, fewest: int = 0, most: int | None = None) -> Ints:
+    """Return the optimum among these nodes."""
+    return optimum(segments, best_paths(segments, nodes), fewest, most)
+
+
+def optimum(segments: Segments, paths: BestPaths, fewest: int, most: int | None) -> Ints:
     """Return the breaks that maximise the scores less ln+(m), for m from `fewest` to `most`.
 
     The nodes must allow `fewest` breaks.
     """
-    before, breaks = best_paths(segments, nodes[::-1].copy())
-    breaks, before = breaks[::-1].copy(), before[::-1]
+    nodes, before, breaks = paths
     found, most = len(breaks), nodes.size - 2 if most is None else most
     if fewest <= found <= min(most, max(fewest, 1)):
         return breaks

@@ -5,24 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Flags, Floats, Ints, kernel, plain, step
+from cpxr.core.compiled import Flags, Floats, Ints, kernel
 from cpxr.core.design import Design
-from cpxr.core.lanes import largest
+from cpxr.core.factors import factorise, factorise_blocks, solve, total_score
 from cpxr.core.model import Model, Spec
-from cpxr.core.segments import (
-    COUNT,
-    LEAF,
-    POOLED,
-    Segments,
-    begin,
-    block_row,
-    clear,
-    evaluate,
-    extend,
-    factor_slot,
-    new_state,
-    totals_slot,
-)
+from cpxr.core.optimum import BestPaths, best_paths, every_node
+from cpxr.core.segments import COUNT, LEAF, POOLED, Segments
 
 _FEW_SEGMENTS = 64  # Among more, it pays to look for repeats.
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
@@ -64,9 +52,17 @@ class Regression:
             *(design.centre, design.width, design.typical, design.resolution),
             *(self.segments, self.centre, self.scale),
         )
-        _factorise_blocks(self.segments)
+        factorise_blocks(self.segments)
+        self._best_paths: BestPaths | None = None
         if n_series > 1:
             self._pool()
+
+    @property
+    def best_paths(self) -> BestPaths:
+        """The best paths among all positions, which the optimum and the full posterior share."""
+        if self._best_paths is None:
+            self._best_paths = best_paths(self.segments, every_node(self.segments))
+        return self._best_paths
 
     def bounds(self, breaks: Ints) -> Ints:
         """Return the breaks between 0 and the length."""
@@ -92,15 +88,16 @@ class Regression:
         return result
 
     def _fit(self, starts: Ints, stops: Ints) -> Fits:
-        _, factors, count = _factorise(self.segments, starts, stops)
+        _, factors, count = factorise(self.segments, starts, stops)
         if count.shape[1] > 1:
-            _, whole, total = _factorise(self.segments, *self.bounds(starts[:0])[:, None])
+            _, whole, total = factorise(self.segments, *self.bounds(starts[:0])[:, None])
             is_short = count < self.segments.min_size
             factors = np.where(is_short[..., None, None], whole, factors)
             count = np.where(is_short, total, count)
-        coef, root = _solve(factors, self.centre, self.scale, self.has_const)
-        variance = np.maximum(factors[..., -1, -1] / count.clip(1), self.segments.limits[:, -1])
-        return Fits(coef, root, np.sqrt(variance) * self.scale[:, -1], count)
+        return Fits(
+            *solve(factors, count, self.segments.limits, self.centre, self.scale, self.has_const),
+            count,
+        )
 
     def _pool(self) -> None:
         """Sum each series' log density under its fit to the whole length."""
@@ -109,11 +106,6 @@ class Regression:
         errors = values[:, -1] - np.einsum("sk,skt->st", whole.coef[0], values[:, list(self.spec)])
         density = -np.log(sigma / self.scale[:, -1:]) - (errors / sigma) ** 2 / 2
         self.segments.totals[1:, :, POOLED] = np.where(self.design.used, density, 0).T.cumsum(0)
-
-
-def total_score(segments: Segments, bounds: Ints) -> float:
-    """Return the sum of the scores of the segments between consecutive bounds."""
-    return float(_factorise(segments, bounds[:-1], bounds[1:])[0].sum())
 
 
 @kernel
@@ -153,69 +145,3 @@ def _standardise(
             totals[row + 1, series, COUNT] = totals[row, series, COUNT] + used[series, row]
         offset -= totals[-1, series, COUNT] * (math.log(scale[series, -1]) + _LOG_ROOT_TWO_PI)
     return offset
-
-
-@step
-def _restart(state: Floats) -> None:
-    clear(state)
-    begin(state, plain(0))
-
-
-@kernel
-def _factorise_blocks(segments: Segments) -> None:
-    """Store each aligned block as a few weighted rows with the same least-squares fit."""
-    n_series, n_columns = segments.limits.shape
-    state, size = new_state(segments), LEAF
-    while size <= segments.length:
-        for start in range(0, segments.length - size + 1, size):
-            _restart(state)
-            for half in range(start, start + size, size // 2):
-                extend(segments, state, half, half + size // 2)
-            row = block_row(segments.length, n_columns, start, size)
-            for series in range(n_series):
-                for i in range(n_columns):
-                    slot = factor_slot(n_columns, series) + i * n_columns
-                    for j in range(i + 1, n_columns):
-                        segments.table[row + i, series, j] = state[slot + j, 0]
-                    segments.table[row + i, series, i] = 1.0
-                    segments.table[row + i, series, n_columns] = state[slot + i, 0]
-        size *= 2
-
-
-@kernel
-def _factorise(segments: Segments, starts: Ints, stops: Ints) -> tuple[Floats, Floats, Floats]:
-    """Return each segment's score, and each series' factor and number of rows in it."""
-    n_series, n_columns = segments.limits.shape
-    scores, counts = np.empty(starts.size), np.empty((starts.size, n_series))
-    factors = np.empty((starts.size, n_series, n_columns, n_columns))
-    state = new_state(segments)
-    for n in range(starts.size):
-        _restart(state)
-        extend(segments, state, starts[n], stops[n])
-        scores[n] = largest(evaluate(segments, state)[0])
-        for series in range(n_series):
-            counts[n, series] = state[totals_slot(n_columns, series) + COUNT, 0]
-            slot = factor_slot(n_columns, series)
-            for i in range(n_columns):
-                for j in range(n_columns):
-                    factors[n, series, i, j] = state[slot + i * n_columns + j, 0]
-    return scores, factors, counts
-
-
-def _solve(
-    factors: Floats, centre: Floats, scale: Floats, has_const: bool
-) -> tuple[Floats, Floats]:
-    """Return the coefficients and the root of their covariance, in the user's units."""
-    n_columns = factors.shape[-1]
-    inverse = np.zeros_like(factors)
-    for i in reversed(range(n_columns)):
-        inverse[..., i, i] = 1.0
-        for j in range(i + 1, n_columns):
-            inverse[..., i, :] -= factors[..., i, j, None] * inverse[..., j, :]
-    # The last column holds the weights that turn the regressors and the response into residuals.
-    inverse /= scale[..., None]
-    if has_const:
-        inverse[..., 0, :] -= (centre[..., None] * inverse).sum(axis=-2)
-    pivots = np.diagonal(factors, axis1=-2, axis2=-1)[..., None, :-1]
-    root = inverse[..., :-1, :-1] / np.sqrt(np.where(pivots > 0, pivots, np.inf))
-    return 0.0 - inverse[..., :-1, -1] * scale[:, -1:], root

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, plain, routine, step
+from cpxr.core.compiled import Floats, Ints, kernel, routine, step
 from cpxr.core.lanes import (
     WIDTH,
     Lanes,
@@ -160,59 +160,59 @@ def evaluate(segments: Segments, state: Floats) -> tuple[Lanes, Lanes, Lanes]:
             score = likelihood = squares * (-1 / least)
             continue
         some = larger(count, 1.0)
-        variance = squares / some
-        own = -0.5 * count * (log(larger(variance, least)) + smaller(variance * (1 / least), 1.0))
+        log_count = log(some)
+        log_variance = log(larger(squares, least * some)) - log_count
+        own = -0.5 * (count * log_variance + smaller(squares * (1 / least), count))
         # In a group, a series with too few rows here keeps the fit to its whole length.
         has_own = count >= segments.min_size
-        price = where(has_own, 0.5 * n_columns * log(some), 0.0)
+        price = where(has_own, 0.5 * n_columns * log_count, 0.0)
         score = score + where(has_own, own - price, load(state, totals + POOLED))
         likelihood, penalty = likelihood + own, penalty + price
     return where(load(state, _SIZE) >= segments.min_size, score, -np.inf), likelihood, penalty
 
 
 @step
-def score_pairs(
-    segments: Segments, state: Floats, at: int, starts: Ints, ends: Ints, sign: int, out: Floats
-) -> int:
-    """Score the segments from up to WIDTH starts, one a lane, to each end.
+def advance(segments: Segments, state: Floats, starts: Ints, at: int, to: int, sign: int) -> int:
+    """Move a state on from `at`, beginning each start's lane on the way. Return where it stands.
 
-    Both run in the direction of `sign` from `at`, where the state stands; lanes begun earlier go
-    on. Slot 2 j of `out` gets the scores to end j, and the next slot their likelihoods.
-    Returns where the state stands afterwards.
+    Positions ascend, or descend if `sign` is -1. A state never moves back.
     """
-    lane = end = plain(0)
-    while lane < starts.size and state[_SIZE, lane] >= 0:
-        lane += 1
-    while end < ends.size:
-        is_start = lane < starts.size and (ends[end] - starts[lane]) * sign > 0
-        to = starts[lane] if is_start else ends[end]
-        if (to - at) * sign > 0:
-            extend(segments, state, at, to)
-            at = to
-        if is_start:
-            begin(state, lane)
-            lane += 1
-        else:
-            score, likelihood, _ = evaluate(segments, state)
-            store(out, 2 * end, score)
-            store(out, 2 * end + 1, likelihood)
-            end += 1
-    return at
+    if (to - at) * sign <= 0:
+        return at
+    if (starts[-1] - at) * sign >= 0:
+        for lane in range(starts.size):
+            if 0 <= (starts[lane] - at) * sign < (to - at) * sign:
+                if starts[lane] != at:
+                    extend(segments, state, at, starts[lane])
+                at = starts[lane]
+                begin(state, lane)
+    extend(segments, state, at, to)
+    return to
 
 
 @kernel
 def score_table(segments: Segments, starts: Ints, ends: Ints, sign: int) -> Floats:
     """Return the scores on (end, start), or -inf. Both ascend, or descend if `sign` is -1."""
     scores = np.empty((ends.size, starts.size))
-    state, out = new_state(segments), allocate(2 * WIDTH)
+    state, out = new_state(segments), np.empty(WIDTH)
     for first in range(0, starts.size, WIDTH):
         tile = starts[first : first + WIDTH]
         clear(state)
         at = tile[0]
-        for row in range(0, ends.size, WIDTH):
-            some = ends[row : row + WIDTH]
-            at = score_pairs(segments, state, at, tile, some, sign, out)
-            for j in range(some.size):
-                for lane in range(tile.size):
-                    scores[row + j, first + lane] = out[2 * j, lane]
+        for j in range(ends.size):
+            at = advance(segments, state, tile, at, ends[j], sign)
+            store(out, 0, evaluate(segments, state)[0])
+            for lane in range(tile.size):
+                scores[j, first + lane] = out[lane]
     return scores
+
+
+@step
+def score_pairs(
+    segments: Segments, state: Floats, at: int, starts: Ints, ends: Ints, sign: int, out: Floats
+) -> int:
+    """Put the scores from the starts to end j in slot 2 j of `out`."""
+    for j in range(ends.size):
+        at = advance(segments, state, starts, at, ends[j], sign)
+        store(out, 2 * j, evaluate(segments, state)[0])
+    return at

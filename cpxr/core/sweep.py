@@ -6,7 +6,8 @@ of ends is skipped when no segment into it can be good enough. The bound cuts th
 
     start --head--> two tiles on --middle--> one tile before the ends --tail--> end
 
-Its likelihood is at most the sum of the three parts', and its penalty at least any part's.
+Its likelihood is at most the sum of the three parts', and its penalty at least any part's. Once a
+middle and tail score less than a break where the middle begins, those ends are dropped for good.
 """
 
 from typing import NamedTuple
@@ -14,15 +15,26 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compiled import Floats, Ints, kernel, plain, step
-from cpxr.core.lanes import WIDTH, Lanes, allocate, any_lane, larger, largest, load, store, where
+from cpxr.core.lanes import (
+    WIDTH,
+    Lanes,
+    allocate,
+    any_lane,
+    larger,
+    largest,
+    load,
+    spread,
+    store,
+    where,
+)
 from cpxr.core.segments import (
     Segments,
+    advance,
     begin,
     clear,
     evaluate,
     extend,
     new_state,
-    score_pairs,
     state_size,
 )
 from cpxr.core.tally import (
@@ -40,8 +52,7 @@ from cpxr.core.tally import (
 
 # Bounds and floors are given this much room for rounding error.
 SLACK = 1e-5
-_BEST, _CHOICE, _FLOOR = range(3)
-_TILE_SLOTS = 2 * WIDTH
+_BEST, _CHOICE, _FLOOR, _SCRATCH = range(4)
 
 
 class _Work(NamedTuple):
@@ -52,7 +63,8 @@ class _Work(NamedTuple):
     middles: Floats  # States with a lane for each tile of ends.
     tails: Floats  # For each tile of ends, the most that a tail and what follows it can give.
     bounds: Floats  # The same with the middle, less the penalties.
-    scores: Floats  # What `score_pairs` gave for each tile in `scored`.
+    beaten: Ints  # For each group of middles, the position where it was beaten for good, or -1.
+    scores: Floats  # A slot for each end of each tile in `scored`.
     scored: Ints
     starts: Floats  # For each start in the tile: _BEST, _CHOICE and _FLOOR.
 
@@ -77,15 +89,17 @@ def sweep(
         middles=allocate(n_groups * n_slots).reshape((n_groups, n_slots, WIDTH)),
         tails=allocate(n_groups),
         bounds=allocate(n_groups),
-        scores=allocate(n_tiles * _TILE_SLOTS),
+        beaten=np.empty(n_groups, np.int64),
+        scores=allocate(n_tiles * WIDTH),
         scored=np.empty(n_tiles, np.int64),
-        starts=allocate(plain(3)),
+        starts=allocate(plain(4)),
     )
     work.value[last], work.successor[last] = 0.0, last
     for group in range(n_groups):
         store(work.tails, group, -np.inf)
         clear(work.middles[group])
-    tally, counter = new_tally(nodes.size), new_counter(mode, most_regimes)
+        work.beaten[group] = -1
+    tally, counter = new_tally(nodes.size, n_tiles), new_counter(mode, most_regimes)
 
     for tile in range(n_tiles - 1, -1, -1):
         first, stop = tile * WIDTH, min(tile * WIDTH + WIDTH, last)
@@ -93,10 +107,10 @@ def sweep(
         store(work.starts, _FLOOR, np.inf)
         for node in range(first, stop):
             work.starts[_FLOOR, node - first] = floor[node]
-        n_scored = _score_tile(segments, nodes, work, tile, mode == NOTHING)
+        n_scored = _score_tile(segments, nodes, floor, work, tile, mode == NOTHING)
         _settle(work, first, stop)
         if mode != NOTHING:
-            tally = with_room(tally, tally.offsets[stop], WIDTH * most_regimes)
+            tally = with_room(tally, tile, most_regimes)
             _count(work, counter, tally, n_scored, first, stop)
     return work.value, work.successor, tally
 
@@ -108,7 +122,9 @@ def _ends(work: _Work, tile: int) -> tuple[int, int]:
 
 
 @step
-def _score_tile(segments: Segments, nodes: Ints, work: _Work, tile: int, only_best: bool) -> int:
+def _score_tile(
+    segments: Segments, nodes: Ints, floor: Floats, work: _Work, tile: int, only_best: bool
+) -> int:
     """Score a tile of starts against the ends that can matter. Return how many tiles that took."""
     n_tiles, sign = work.scored.size, 1 if nodes[-1] > nodes[0] else -1
     starts = nodes[tile * WIDTH : min(tile * WIDTH + WIDTH, nodes.size - 1)]
@@ -117,15 +133,23 @@ def _score_tile(segments: Segments, nodes: Ints, work: _Work, tile: int, only_be
     head = needed = load(work.starts, _FLOOR)
     while ends < n_tiles:
         first, stop = _ends(work, ends)
-        out = work.scores[n_scored * _TILE_SLOTS :]
-        at = score_pairs(segments, work.state, at, starts, nodes[first:stop], sign, out)
+        for end in range(first, stop):
+            score = spread(-np.inf)
+            is_near = ends == tile and abs(nodes[end] - starts[0]) < segments.min_size
+            if not is_near and (ends == tile or work.value[end] > -np.inf):
+                at = advance(segments, work.state, starts, at, nodes[end], sign)
+                score, likelihood, _ = evaluate(segments, work.state)
+                if ends > tile:
+                    _offer(work, end, score)
+                if ends == tile + 1:
+                    _note_tail(work, ends, likelihood + work.value[end])
+            store(work.scores, n_scored * WIDTH + end - first, score)
         work.scored[n_scored] = ends
         n_scored += 1
-        if ends > tile:
-            for end in range(first, stop):
-                _offer(work, end, load(out, 2 * (end - first)))
-        if ends == tile + 1:
-            head = _bound_far_tiles(segments, nodes, work, tile)
+        if ends == tile + 1 and stop < nodes.size:
+            at = advance(segments, work.state, starts, at, nodes[stop - 1], sign)
+            rival = max(floor[stop - 1], work.value[stop - 1] if only_best else -np.inf)
+            head = _bound_far_tiles(segments, nodes, work, tile, rival)
             if only_best:
                 needed = larger(needed, _foresee(segments, nodes, work, tile))
         if only_best:
@@ -145,26 +169,43 @@ def _offer(work: _Work, end: int, score: Lanes) -> None:
 
 
 @step
-def _bound_far_tiles(segments: Segments, nodes: Ints, work: _Work, tile: int) -> Lanes:
-    """Note the next tile's tail, move the middles up, and return the heads' likelihoods."""
-    first, stop = _ends(work, tile + 1)
-    tail = -np.inf
-    for end in range(first, stop):
-        tail = max(tail, work.scores[_TILE_SLOTS + 2 * (end - first) + 1, 0] + work.value[end])
-    work.tails[(tile + 1) // WIDTH, (tile + 1) % WIDTH] = tail
+def _note_tail(work: _Work, tile: int, paths: Lanes) -> None:
+    """Raise a tile's tail to the path from the first start of the tile before it."""
+    store(work.starts, _SCRATCH, paths)
+    place = tile // WIDTH, tile % WIDTH
+    work.tails[place] = max(work.tails[place], work.starts[_SCRATCH, 0])
 
+
+@step
+def _bound_far_tiles(
+    segments: Segments, nodes: Ints, work: _Work, tile: int, rival: float
+) -> Lanes:
+    """Move the middles up to where the heads end, and return the heads' likelihoods.
+
+    `rival` is what a path that begins at that node must score to matter.
+    """
     _, head, penalty = evaluate(segments, work.state)
     least_penalty = -largest(0.0 - penalty)
     nearest, n_tiles = tile + 3, work.scored.size
-    if nearest < n_tiles:
-        for group in range(nearest // WIDTH, (n_tiles - 1) // WIDTH + 1):
-            middle = work.middles[group]
-            extend(segments, middle, nodes[nearest * WIDTH], nodes[(nearest - 1) * WIDTH])
-            if group == nearest // WIDTH:
-                begin(middle, nearest % WIDTH)
-            _, likelihood, penalty = evaluate(segments, middle)
-            price = larger(penalty, least_penalty) + segments.regime_price
-            store(work.bounds, group, likelihood + load(work.tails, group) - price)
+    if nearest >= n_tiles:
+        return head
+    here, last_start = nodes[(nearest - 1) * WIDTH], nodes[tile * WIDTH + WIDTH - 1]
+    for group in range(nearest // WIDTH, (n_tiles - 1) // WIDTH + 1):
+        # The break that beats a group is open only to starts at least min_size before it.
+        if work.beaten[group] >= 0 and abs(work.beaten[group] - last_start) >= segments.min_size:
+            store(work.bounds, group, -np.inf)
+            continue
+        middle, is_filling = work.middles[group], group == nearest // WIDTH
+        extend(segments, middle, nodes[nearest * WIDTH], here)
+        if is_filling:
+            begin(middle, nearest % WIDTH)
+        _, likelihood, penalty = evaluate(segments, middle)
+        onward = likelihood + load(work.tails, group)
+        store(work.bounds, group, onward - larger(penalty, least_penalty) - segments.regime_price)
+        # In a group of series, a break can leave one of them too few rows for a fit of its own.
+        may_be_beaten = work.beaten[group] < 0 and not is_filling and len(segments.limits) == 1
+        if may_be_beaten and not any_lane(onward > rival - SLACK):
+            work.beaten[group] = here
     return head
 
 
@@ -199,7 +240,7 @@ def _settle(work: _Work, first: int, stop: int) -> None:
     """Finish the starts from the last to the first, since each is an end for those before it."""
     for node in range(stop - 1, first - 1, -1):
         lane = node - first
-        _offer(work, node + 1, load(work.scores, 2 * lane))
+        _offer(work, node + 1, load(work.scores, lane))
         is_live = work.starts[_BEST, lane] > work.starts[_FLOOR, lane]
         work.value[node] = work.starts[_BEST, lane] if is_live else -np.inf
         work.successor[node] = work.starts[_CHOICE, lane] if is_live else node
@@ -211,13 +252,19 @@ def _count(
 ) -> None:
     """Tally the paths from a tile of starts."""
     reset(counter)
-    floor = load(work.starts, _FLOOR)
+    floor, mark = load(work.starts, _FLOOR), tally.marks[first // WIDTH + 1]
     for n in range(n_scored - 1, -1, -1):
         nearest, beyond = _ends(work, work.scored[n])
+        flags = 0
         for end in range(beyond - 1, nearest - 1, -1):
-            score = load(work.scores, n * _TILE_SLOTS + 2 * (end - nearest))
+            score = load(work.scores, n * WIDTH + end - nearest)
             if any_lane(score + work.value[end] > floor):
                 add(counter, tally, end, score, floor)
+                flags |= 1 << (end - nearest)
             if end <= stop:
                 start = end - 1
                 close(counter, tally, start, work.value[start], work.starts[_FLOOR, start - first])
+        if flags:
+            tally.counted[mark] = work.scored[n] << WIDTH | flags
+            mark += 1
+    tally.marks[first // WIDTH] = mark

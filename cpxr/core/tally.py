@@ -1,7 +1,7 @@
 """A sweep's record of the paths from each node to the last, by their number of regimes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class Tally(NamedTuple):
     weights: Floats
     links: Ints  # Under BEST, the next node on the best path.
     excess: Floats  # How far a node's largest sum exceeds its best path.
+    # The ends that were counted from tile t of starts are in counted[marks[t + 1] : marks[t]],
+    # farthest first. Each number is a tile of ends, above WIDTH bits that flag ends in it.
+    marks: Ints
+    counted: Ints
 
 
 class Counter(NamedTuple):
@@ -34,24 +38,34 @@ class Counter(NamedTuple):
 
 
 @routine
-def new_tally(n_nodes: int) -> Tally:
+def new_tally(n_nodes: int, n_tiles: int) -> Tally:
     """Return a tally that knows only the last node, with its path of no regimes."""
     fewest, offsets = np.empty(n_nodes, np.int64), np.empty(n_nodes + 1, np.int64)
-    tally = Tally(fewest, offsets, np.empty(1), np.empty(1, np.int64), np.empty(n_nodes))
-    fewest[-1] = offsets[-1] = tally.weights[0] = tally.links[0] = tally.excess[-1] = 0
+    weights, links, excess = np.empty(1), np.empty(1, np.int64), np.empty(n_nodes)
+    marks = np.empty(n_tiles + 1, np.int64)
+    fewest[-1] = offsets[-1] = weights[0] = links[0] = excess[-1] = marks[-1] = 0
     offsets[-2] = 1
-    return tally
+    return Tally(fewest, offsets, weights, links, excess, marks, np.empty(1, np.int64))
 
 
 @routine
-def with_room(tally: Tally, filled: int, more: int) -> Tally:
-    """Return a tally that can take `more` entries after the first `filled`."""
-    if filled + more <= tally.weights.size:
-        return tally
-    weights, links = np.empty(2 * filled + more), np.empty(2 * filled + more, np.int64)
+def with_room(tally: Tally, tile: int, most_regimes: int) -> Tally:
+    """Return a tally that can take all that one more tile of starts may add."""
+    filled = tally.offsets[min(tile * WIDTH + WIDTH, tally.fewest.size - 1)]
+    weights = _grown(tally.weights, filled, WIDTH * most_regimes)
+    links = _grown(tally.links, filled, WIDTH * most_regimes)
+    counted = _grown(tally.counted, tally.marks[tile + 1], tally.marks.size)
+    return Tally(tally.fewest, tally.offsets, weights, links, tally.excess, tally.marks, counted)
+
+
+@routine
+def _grown(array: Any, filled: int, more: int) -> Any:
+    if filled + more <= array.size:
+        return array
+    larger = np.empty(2 * filled + more, array.dtype)
     for i in range(filled):
-        weights[i], links[i] = tally.weights[i], tally.links[i]
-    return Tally(tally.fewest, tally.offsets, weights, links, tally.excess)
+        larger[i] = array[i]
+    return larger
 
 
 @routine

@@ -5,7 +5,7 @@ from cpxr.core.model import Method, Model
 from cpxr.core.posteriors.conditional import conditional_posterior
 from cpxr.core.posteriors.full import full_posterior
 from cpxr.core.posteriors.paths import Posterior
-from cpxr.core.segments import Segments
+from cpxr.core.regression import Regression
 
 
 def is_full(model: Model, method: Method) -> bool:
@@ -15,8 +15,8 @@ def is_full(model: Model, method: Method) -> bool:
     return model.prior == "uniform" and method.name == "gmdl"
 
 
-def posterior_of(segments: Segments, breaks: Ints, model: Model, full: bool) -> Posterior:
+def posterior_of(regression: Regression, breaks: Ints, model: Model, full: bool) -> Posterior:
     """Return the posterior of a candidate that found these breaks."""
     if full and model.most != 0:
-        return full_posterior(segments, breaks, model.fewest, model.most)
-    return conditional_posterior(segments, breaks, model.prior)
+        return full_posterior(regression, breaks, model.fewest, model.most)
+    return conditional_posterior(regression.segments, breaks, model.prior)

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, plain
-from cpxr.core.lanes import WIDTH, add_exp, allocate, load, spread, store
+from cpxr.core.compiled import Floats, Ints, kernel
+from cpxr.core.lanes import WIDTH, add_exp, spread, store
 from cpxr.core.posteriors.paths import Layer, Posterior
-from cpxr.core.segments import Segments, clear, new_state, score_pairs
+from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
 from cpxr.core.splits import split_profile
 
 # Past this many segments, windows keep only the places within so many nats of their best.
@@ -73,16 +73,14 @@ def _pass(segments: Segments, priors: list[Layer], end: int, sign: int) -> list[
 @kernel
 def _propagate(segments: Segments, starts: Ints, ends: Ints, onward: Floats, sign: int) -> Floats:
     """Return, for each start, the log of the sum over ends of exp(score + onward)."""
-    result, state, out = np.empty(starts.size), new_state(segments), allocate(plain(2 * WIDTH))
+    result, state, out = np.empty(starts.size), new_state(segments), np.empty((2, WIDTH))
     for first in range(0, starts.size, WIDTH):
         tile = starts[first : first + WIDTH]
         clear(state)
         at, peak, total = tile[0], spread(-np.inf), spread(0.0)
-        for row in range(0, ends.size, WIDTH):
-            some = ends[row : row + WIDTH]
-            at = score_pairs(segments, state, at, tile, some, sign, out)
-            for j in range(some.size):
-                peak, total = add_exp(peak, total, load(out, 2 * j) + onward[row + j])
+        for j in range(ends.size):
+            at = advance(segments, state, tile, at, ends[j], sign)
+            peak, total = add_exp(peak, total, evaluate(segments, state)[0] + onward[j])
         store(out, 0, peak)
         store(out, 1, total)
         for lane in range(tile.size):

@@ -1,71 +1,113 @@
-"""The posterior over every segmentation, each weighted by exp(MDL)."""
+"""The posterior over every segmentation, each weighted by exp(MDL).
+
+A sweep from the end sums the weight of all that can follow each node, by its number of regimes.
+Probability then flows from the start along the segments that the sweep found to carry weight.
+"""
 
 import math
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel
-from cpxr.core.optimum import best_paths, every_node, floor_for, nodes_at
+from cpxr.core.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.lanes import WIDTH, Lanes, allocate, any_lane, exp, load, store, sum_of
+from cpxr.core.optimum import floor_for
 from cpxr.core.posteriors.paths import Layer, Posterior
-from cpxr.core.regression import total_score
-from cpxr.core.segments import Segments
+from cpxr.core.regression import Regression
+from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
 from cpxr.core.sweep import sweep
 from cpxr.core.tally import SUM, Tally, from_first_node
 
-# A segment is left out if its best segmentation has under e**-MARGIN / T**2 of the optimum's
-# weight. There are fewer than T**2 / 2 segments.
-MARGIN = 16.0
+_NO_FLOW = -40.0  # a log probability
 
 
-def full_posterior(segments: Segments, known: Ints, fewest: int, most: int | None) -> Posterior:
-    """Sum over segmentations in both directions. `known` is any one that is allowed."""
-    nodes, room = every_node(segments), segments.length // segments.min_size - 1
+def margin(length: int) -> float:
+    """Return how far below the optimum a segment's best segmentation must lie to be left out.
+
+    There are fewer than T**2 / 2 segments, so those left out weigh under 1e-4 together.
+    """
+    return max(2 * math.log(length) + 9, 28)
+
+
+def full_posterior(regression: Regression, known: Ints, fewest: int, most: int | None) -> Posterior:
+    """Return the posterior over `fewest` to `most` breaks. `known` is any allowed segmentation."""
+    segments, (nodes, before, breaks) = regression.segments, regression.best_paths
+    room = segments.length // segments.min_size - 1
     most = room if most is None else min(most, room)
-    before, breaks = best_paths(segments, nodes[::-1].copy())
     if fewest <= len(breaks) <= most:
-        target = before[0] - math.log(max(len(breaks), 1))
+        target = before[-1] - math.log(max(len(breaks), 1))
     else:
-        target = total_score(segments, nodes_at(segments, known)) - math.log(max(len(known), 1))
-    target -= 2 * math.log(segments.length) + MARGIN
+        target = regression.mdl(known) - regression.offset
+    floor = floor_for(target - margin(segments.length), before)
+    *_, tally = sweep(segments, nodes, floor, SUM, most + 1)
 
-    after, _, later = sweep(segments, nodes, floor_for(target, before[::-1]), SUM, most + 1)
-    live = np.isfinite(after).nonzero()[0][::-1].copy()
-    *_, earlier = sweep(segments, nodes[live], floor_for(target, after[live]), SUM, most + 1)
-
-    log_prior = -np.log(np.maximum(np.arange(most + 1), 1))
-    log_prior[:fewest] = -np.inf
-    counts, weights = from_first_node(later)
-    weights = weights + log_prior[counts]
-    total = np.logaddexp.reduce(weights)
-    probability, last = both = np.zeros((2, segments.length))
-    both[:, nodes[live[1:]]] = _through(earlier, later, live, log_prior - total)[:, 1:]
+    counts, weights = from_first_node(tally)
+    weights = np.where(counts >= fewest, weights - np.log(np.maximum(counts, 1)), -np.inf)
+    weights = np.exp(weights - weights.max())
+    weights /= weights.sum()
+    through = np.zeros(tally.offsets[0])
+    through[tally.offsets[1] :] = weights
+    probability, last = np.zeros((2, segments.length))
+    _flow(segments, nodes, tally, most + 1, through, probability, last)
     probability[0] = 0.0
 
     def layer(regimes: int) -> Layer:
-        entries = later.offsets[1:] + regimes - later.fewest
-        has = (regimes >= later.fewest) & (entries < later.offsets[:-1])
-        return Layer(nodes[has], later.weights[entries[has]])
+        entries = tally.offsets[1:] + regimes - tally.fewest
+        has = (regimes >= tally.fewest) & (entries < tally.offsets[:-1])
+        return Layer(nodes[has], tally.weights[entries[has]])
 
-    return Posterior(probability, last, counts, np.exp(weights - total), layer)
+    return Posterior(probability, last, counts, weights, layer)
 
 
 @kernel
-def _through(earlier: Tally, later: Tally, live: Ints, log_prior: Floats) -> Floats:
-    """Return the probabilities that a regime, and that the last, begins at each live node.
+def _flow(
+    segments: Segments,
+    nodes: Ints,
+    tally: Tally,
+    most_regimes: int,
+    through: Floats,
+    probability: Floats,
+    last: Floats,
+) -> None:
+    """Carry `through`, the probability of each entry of the tally, on from the first node's."""
+    state, levels = new_state(segments), allocate(most_regimes + 2)
+    for regimes in range(len(levels)):
+        store(levels, regimes, -np.inf)
+    for tile in range(tally.marks.size - 1):
+        first, stop = tile * WIDTH, min(tile * WIDTH + WIDTH, nodes.size - 1)
+        starts, opened = nodes[first:stop], first
+        clear(state)
+        at = starts[0]
+        for mark in range(tally.marks[tile] - 1, tally.marks[tile + 1] - 1, -1):
+            for bit in range(WIDTH):
+                if tally.counted[mark] >> bit & 1:
+                    end = (tally.counted[mark] >> WIDTH) * WIDTH + 1 + bit
+                    while opened < min(end, stop):
+                        _open(tally, through, opened, levels)
+                        opened += 1
+                    at = advance(segments, state, starts, at, nodes[end], plain(1))
+                    _receive(tally, through, end, levels, evaluate(segments, state)[0])
+        for node in range(first, stop):
+            for entry in range(tally.offsets[node + 1], tally.offsets[node]):
+                regimes = tally.fewest[node] + entry - tally.offsets[node + 1]
+                probability[nodes[node]] += through[entry]
+                last[nodes[node]] += through[entry] * (regimes == 1)
+                levels[regimes, node - first] = -np.inf
 
-    Node i of `earlier` is node `live[i]` of `later`.
-    """
-    probability = np.empty((2, live.size))
-    for i, node in enumerate(live):
-        some = last = 0.0
-        for right in range(later.offsets[node + 1], later.offsets[node]):
-            after = later.fewest[node] + right - later.offsets[node + 1]
-            for left in range(earlier.offsets[i + 1], earlier.offsets[i]):
-                n_breaks = earlier.fewest[i] + left - earlier.offsets[i + 1] + after - 1
-                if n_breaks < log_prior.size:
-                    weight = earlier.weights[left] + later.weights[right] + log_prior[n_breaks]
-                    some += math.exp(weight) if weight > -50 else 0.0
-            if after == 1:
-                last = some
-        probability[0, i], probability[1, i] = some, last
-    return probability
+
+@step
+def _open(tally: Tally, through: Floats, node: int, levels: Floats) -> None:
+    """Note, for a start that has received all its probability, the log of that over its weight."""
+    first = tally.offsets[node + 1]
+    for entry in range(first, tally.offsets[node]):
+        if through[entry] > 0:
+            level = math.log(through[entry]) - tally.weights[entry]
+            levels[tally.fewest[node] + entry - first, node % WIDTH] = level
+
+
+@step
+def _receive(tally: Tally, through: Floats, end: int, levels: Floats, score: Lanes) -> None:
+    first = tally.offsets[end + 1]
+    for entry in range(first, tally.offsets[end]):
+        flow = load(levels, tally.fewest[end] + entry - first + 1) + score + tally.weights[entry]
+        if any_lane(flow > _NO_FLOW):
+            through[entry] += sum_of(exp(flow))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cpxr.core.compiled import Floats, Ints
+from cpxr.core.factors import total_score
 from cpxr.core.optimum import best_paths, every_node, first_best, path_with
-from cpxr.core.regression import total_score
 from cpxr.core.searches.problem import Problem
 from cpxr.core.sweep import sweep
 from cpxr.core.tally import BEST, from_first_node
@@ -26,7 +26,7 @@ def baiperron(problem: Problem) -> Ints:
     if not most:
         # More breaks than this cost more than the least sum of squares could save.
         saved = misfit(total_score(segments, nodes[[0, -1]]))
-        saved -= misfit(best_paths(segments, nodes)[0][0])
+        saved -= misfit(best_paths(segments, nodes).before[-1])
         most = min(int(saved / price), length // segments.min_size)
         most = most if model.most is None else min(most, model.most)
     *_, tally = sweep(segments, nodes, np.full(nodes.size, -np.inf), BEST, most + 1)
