@@ -61,6 +61,16 @@ def test_the_container_is_that_of_the_installed_version(fit):
     assert set(groups(idata)) == GROUPS
 
 
+@pytest.mark.parametrize("dim", ["variable", "label"])
+def test_a_dimension_that_arviz_uses_itself_becomes_series(fit, dim):
+    idata = draw(fit.rename(variable=dim))
+    tau = idata.posterior["tau"]
+    assert tau.dims == ("chain", "draw", "series", "breakpoint")
+    assert (tau.sel(series="sharp") == 40).all()
+    assert (tau[dim] == tau["series"]).all()
+    assert "sigma2[sharp, 1]" in az.summary(idata, var_names=["sigma2"]).index
+
+
 def test_summary_rhat_and_ess(idata):
     posterior = groups(idata)["posterior"]
     assert len(az.summary(idata)) == sum(v[0, 0].size for v in posterior.values())

@@ -17,7 +17,7 @@ import xarray as xr
 from scipy import stats
 
 import cpxr
-from cpxr.core.sampling import dream
+from cpxr.core.sampling import dream, target
 
 SAMPLERS, PRIORS = ("dream", "exact"), ("uniform", "binomial")
 pytestmark = pytest.mark.filterwarnings("error:The chains have not converged")
@@ -108,10 +108,11 @@ def test_both_samplers_match_the_exact_marginals(shape, prior):
         assert distances(fit, fit.cp.sample(5000, sampler=sampler)).max() < 0.03
 
 
-def test_batches_of_the_kernel_leave_no_trace(monkeypatch):
+def test_small_batches_and_a_full_memo_change_no_draw(monkeypatch):
     fit = steps(0, 2, 0).cp.detect(trend="c")
     whole = quick(fit).posterior
     monkeypatch.setattr(dream, "_BATCH", 2000)
+    monkeypatch.setattr(target, "_MOST_TILES", 3)
     xr.testing.assert_identical(quick(fit).posterior, whole)
 
 
@@ -176,7 +177,7 @@ def test_a_regression_without_terms_has_no_beta():
 
 def test_spec_and_method_pick_the_best_candidate_that_has_them():
     def late(y, X):
-        return [50, 90]
+        return [40, 80]
 
     fit = steps(0, 3).cp.detect(lags=[0, 2], method=[late, "gmdl"])
     small, large = fit.spec.values
@@ -262,12 +263,15 @@ def test_a_group_shares_its_breaks_and_a_slice_rests_on_all_of_it():
         part = fit.isel(site=sites).cp.sample(posterior_predictive=True)
         for group in ("posterior", "posterior_predictive"):
             xr.testing.assert_equal(part[group], whole[group].isel(site=sites))
+    masked = fit.where(fit.group_index == 2).cp.sample().posterior
+    xr.testing.assert_equal(masked.isel(site=2), posterior.isel(site=2))
+    assert masked["beta"].isel(site=[0, 1, 3]).isnull().all()
     one = fit.isel(site=1)
     assert distances(one, one.cp.sample()).max() < 0.05
 
 
 def test_a_series_too_short_for_the_chosen_spec_is_skipped():
-    data = xr.concat([steps(0, 3), steps(0, seed=1).where(np.arange(120) < 27)], "site")
+    data = xr.concat([steps(0, 3), steps(0, seed=1).where(np.arange(120) < 24)], "site")
     fit = data.cp.detect(lags=[0, 12], min_size=14, max_breaks=0)
     with pytest.warns(UserWarning, match="1 too short"):
         idata = quick(fit, spec=fit.spec.values[1])

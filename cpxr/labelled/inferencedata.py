@@ -1,16 +1,17 @@
 """The draws as ArviZ takes them: labelled groups, in the container of the installed version."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from cpxr.labelled import checks
+from cpxr.labelled.coordinates import text_coordinate
 from cpxr.labelled.fit import Fit
-from cpxr.labelled.layout import text_coordinate
 
 RHAT_LIMIT = 1.05
 _FEWEST_DRAWS = 8  # R-hat needs four, and a lone chain is cut in two.
+_ARVIZ_DIMS = ("variable", "label")  # From 1.0, `summary` fails on dimensions of these names.
 _POSTERIOR, _STATS = ("tau", "beta", "sigma2"), ("lp", "acceptance_rate")
 _LONG_NAMES = {
     "tau": "Position of the first observation of the new regime",
@@ -81,10 +82,22 @@ def for_arviz(groups: dict[str, xr.Dataset], attrs: dict[str, Any]) -> Any:
     """Return an InferenceData under ArviZ 0.x, and a DataTree from 1.0 on."""
     import arviz
 
+    for dim in _ARVIZ_DIMS:
+        if dim in groups["posterior"].dims:
+            name = "series"
+            while any(name in group.variables or name in group.dims for group in groups.values()):
+                name += "_"
+            groups = {key: _moved(group, dim, name) for key, group in groups.items()}
     groups = {name: group.assign_attrs(attrs) for name, group in groups.items()}
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # type: ignore[arg-type]
     return xr.DataTree.from_dict(groups)
+
+
+def _moved(group: xr.Dataset, dim: str, name: str) -> xr.Dataset:
+    """Rename a dimension. Its old name stays as a coordinate, which `sel` still takes."""
+    group = group.rename({dim: name})
+    return group.assign_coords({dim: (name, group[name].values)})
 
 
 def warn_unless_converged(tau: xr.Variable) -> None:
@@ -93,7 +106,7 @@ def warn_unless_converged(tau: xr.Variable) -> None:
 
     advice = "Raise tune= and draws=, or use sampler='exact'."
     if tau.size and tau.sizes["draw"] < _FEWEST_DRAWS:
-        warnings.warn(f"There are too few draws to tell convergence. {advice}", stacklevel=4)
+        checks.warn(f"There are too few draws to tell convergence. {advice}")
         return
     values = tau.values.reshape(*tau.shape[:2], -1)
     values = values[..., np.ptp(values, axis=(0, 1)) > 0]
@@ -105,8 +118,7 @@ def warn_unless_converged(tau: xr.Variable) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
         rhat = arviz.rhat(xr.Dataset({"tau": (("chain", "draw", "cell"), values)}))["tau"].values
     if count := np.count_nonzero(rhat > RHAT_LIMIT):
-        warnings.warn(
+        checks.warn(
             f"The chains have not converged: R-hat is above {RHAT_LIMIT} for {count:,} break(s), "
-            f"and reaches {np.nanmax(rhat):.3g}. {advice}",
-            stacklevel=4,
+            f"and reaches {np.nanmax(rhat):.3g}. {advice}"
         )

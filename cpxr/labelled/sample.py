@@ -1,8 +1,6 @@
 """Draws from one candidate of a fit, for ArviZ."""
 
 import math
-import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,14 @@ import xarray as xr
 from cpxr.core.model import Status
 from cpxr.core.sampling.draws import SAMPLERS, Request, sample_block
 from cpxr.labelled import checks, inferencedata
-from cpxr.labelled.blocks import Result, map_panel
+from cpxr.labelled.blocks import Operand, Result
+from cpxr.labelled.coordinates import text_coordinate
 from cpxr.labelled.fit import Fit, skipped_message, warn_of_skipped
-from cpxr.labelled.layout import text_coordinate
+from cpxr.labelled.groups import GROUP, cell_unit, map_members
 from cpxr.labelled.memory import memory_bytes
 
 _COPIES = 3  # of the result that may exist at once while it is built
+_WHOLE = "whole_group"
 _UNUSED = ("break_probability", "n_breaks_probability", "regime", "coef", "sigma")
 
 
@@ -79,7 +79,7 @@ def sample(
         draws=checks.whole_number("draws", draws, 1),
         seed=checks.whole_number("seed", seed),
         pointwise=tuple(name for name, value in wanted.items() if checks.flag(name, value)),
-        members=np.unique(fit.members).astype(np.int64),
+        members=np.unique(fit.members.clip(0)),
         terms=np.arange(min(map(len, fit.settings.specs.values()))),
         most_breaks=fit.settings.n_breaks or 0,
     )
@@ -88,7 +88,7 @@ def sample(
     inferencedata.check_names(fit)
     _check_memory(fit, request)  # on the least that it can need, before a lazy fit is computed
 
-    fit = Fit(_choose(dataset.drop_vars(_UNUSED, errors="ignore").compute(), spec, method))
+    fit = Fit(_choose(fit.dataset.drop_vars(_UNUSED, errors="ignore").compute(), spec, method))
     chosen = _describe(fit)
     if chosen["n_breaks"].isnull().all():
         reason = skipped_message(chosen["status"].values) or "Every series is masked."
@@ -105,10 +105,9 @@ def sample(
     terms = [fit.settings.terms[column] for column in request.terms]
     groups = inferencedata.groups_of(fit, found, terms, observed) | {"constant_data": chosen}
     if log_likelihood and groups["observed_data"]["observed"].isnull().any():
-        warnings.warn(
+        checks.warn(
             "The series have different rows, so log_likelihood has gaps, which arviz.loo cannot "
-            "take. For that, sample one series at a time: fit.sel(...).cp.sample(...).",
-            stacklevel=3,
+            "take. For that, sample one series at a time: fit.sel(...).cp.sample(...)."
         )
     attrs = {"inference_library": "cpxr", "sampler": sampler, "prior": fit.settings.prior}
     return inferencedata.for_arviz(groups, attrs | {"tuning_steps": tune * (sampler == "dream")})
@@ -118,8 +117,6 @@ def _choose(dataset: xr.Dataset, spec: str | None, method: str | None) -> xr.Dat
     """Return the fit as if its best candidate were the best of those with these labels."""
     if spec is None and method is None:
         return dataset
-    if "candidate_mdl" not in dataset:
-        raise ValueError("This fit has lost ['candidate_mdl']. Keep all of its variables.")
     mdl = dataset["candidate_mdl"]
     for dim, label in {"spec": spec, "method": method}.items():
         if label is not None:
@@ -149,7 +146,8 @@ def _describe(fit: Fit) -> xr.Dataset:
     status = fit.dataset["status"].variable
     n_breaks = _counts(fit).where(status == Status.ok).transpose(*fit.panel)
     result, is_ok = {"n_breaks": n_breaks, "status": status}, n_breaks.notnull()
-    for dim, labels in {"spec": fit.settings.specs, "method": fit.settings.methods}.items():
+    n_breaks.attrs = {"long_name": "Number of breaks"}
+    for dim, labels in {"spec": [*fit.settings.specs], "method": [*fit.settings.methods]}.items():
         index = fit.dataset[f"best_{dim}"].variable.where(is_ok, -1).transpose(*fit.panel)
         names = text_coordinate([*labels, ""])
         result[dim] = xr.Variable(fit.panel, names[index.values.astype(int), ...])
@@ -166,7 +164,7 @@ def _sized(fit: Fit, request: Request) -> Request:
 
 def _check_memory(fit: Fit, request: Request) -> None:
     n_series = fit.dataset["status"].size
-    sizes = request._replace(members=request.members[:1]).sizes(len(fit.axis))
+    sizes = request.sizes(len(fit.axis))
     each = sum(math.prod(axes.values()) for axes in (*sizes.values(), sizes["tau"]))
     stored = fit.dataset.drop_vars(_UNUSED, errors="ignore").variables.values()
     needed = _COPIES * 8 * n_series * each + sum(v.nbytes for v in stored if v.chunks)
@@ -183,15 +181,18 @@ def _check_memory(fit: Fit, request: Request) -> None:
 
 def _run(fit: Fit, request: Request) -> dict[str, xr.Variable]:
     """Return the draws on (chain, draw, panel, ...)."""
-    dims = {"member": "group_member", "time": fit.dim}
     results = {
-        name: Result({dims.get(axis, axis): size for axis, size in axes.items()})
+        name: Result({fit.dim if axis == "time" else axis: size for axis, size in axes.items()})
         for name, axes in request.sizes(len(fit.axis)).items()
     }
-    found = map_panel(partial(sample_block, fit.model, request), fit.operands(), results)
-    member: Any = request.members.searchsorted(fit.members)
-    member = xr.Variable(fit.members.dims, member) if member.ndim else member
-    return {
-        name: variable.isel({dims["member"]: member}).transpose("chain", "draw", *fit.panel, ...)
-        for name, variable in found.items()
-    }
+    # The core reads whole groups, but returns only the members that this fit still has.
+    operands = [Operand(xr.Variable(GROUP, request.members), [GROUP])]
+    for variable, core in fit.operands():
+        dims, core = ([_WHOLE if d == GROUP else d for d in ds] for ds in (variable.dims, core))
+        operands.append(Operand(xr.Variable(dims, variable.data), core))
+    places = fit.members.copy(data=request.members.searchsorted(fit.members.values))
+    found = map_members(
+        lambda _, *stored: sample_block(fit.model, request, *stored),
+        *(operands, results, places.where(fit.members >= 0, -1), cell_unit(fit.settings.common)),
+    )
+    return {name: v.transpose("chain", "draw", *fit.panel, ...) for name, v in found.items()}

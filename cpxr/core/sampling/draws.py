@@ -35,8 +35,8 @@ class Request(NamedTuple):
     most_breaks: int
 
     def sizes(self, length: int) -> dict[str, dict[str, int]]:
-        """Return the axes of each result after the group's."""
-        base = {"member": len(self.members), "chain": self.chains, "draw": self.draws}
+        """Return the axes of each result for one series."""
+        base = {"chain": self.chains, "draw": self.draws}
         regimes = base | {"regime": self.most_breaks + 1}
         return {
             "tau": base | {"breakpoint": self.most_breaks},
@@ -49,18 +49,19 @@ class Request(NamedTuple):
 
 
 def sample_block(model: Model, request: Request, *arrays: Any) -> dict[str, Floats]:
-    """Sample each group's best candidate. Whatever a series lacks is NaN."""
+    """Sample each group's best candidate, on (group, member, ...). What a series lacks is NaN."""
     stored = Stored(*arrays)
+    cells = len(stored.y), len(request.members)
     shapes = {name: (*s.values(),) for name, s in request.sizes(stored.y.shape[-1]).items()}
     # Chains and draws share an axis until the end.
     block = {
-        name: np.full((len(stored.y), members, chains * draws, *rest), np.nan)
-        for name, (members, chains, draws, *rest) in shapes.items()
+        name: np.full((*cells, chains * draws, *rest), np.nan)
+        for name, (chains, draws, *rest) in shapes.items()
     }
     for group, candidates, regression in restore(stored, model):
         out = {name: array[group] for name, array in block.items()}
         _sample_one(regression, candidates.breaks[candidates.best], model.prior, request, out)
-    return {name: block[name].reshape(len(stored.y), *shape) for name, shape in shapes.items()}
+    return {name: block[name].reshape(*cells, *shape) for name, shape in shapes.items()}
 
 
 def _sample_one(

@@ -63,7 +63,7 @@ def log_factor(target: Target, regime: int, start: int, end: int) -> float:
     column, row = start - first[regime], end - first[regime + 1]
     across = (first[regime + 1] - first[regime] + WIDTH - 1) // WIDTH
     tile = target.first_tile[regime] + row // WIDTH * across + column // WIDTH
-    slot = tile % _MOST_TILES
+    slot = tile if tile < target.held.size else tile % target.held.size
     if target.held[slot] != tile:
         _score_tile(target, regime, start - column % WIDTH, end - row % WIDTH, slot)
         target.held[slot] = tile
