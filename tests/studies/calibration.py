@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+import cpxr
 from tests.studies.processes import LAGS, panel
 from tests.studies.report import main
 
@@ -39,6 +40,7 @@ def study(replications=REPLICATIONS):
     yield "windows", f"{title}: B to F", _reliability(pd.concat(windows))
     gaps = {process: _reliability(table)["gap"] for process, table in windows.items()}
     yield "gaps", "Frequency less probability, by process", pd.DataFrame(gaps)
+    yield from _control(replications)
 
     few = max(2 * replications // 5, 1)  # A band costs several fits.
     rows = {p: _bands(fit.isel(replication=slice(few)), TRUTH[p]) for p, fit in fits.items()}
@@ -47,6 +49,16 @@ def study(replications=REPLICATIONS):
 
     rows = {process: _forecasts(process, replications) for process in "ABC"}
     yield "forecasts", "Coverage (%) of 95% forecast intervals, by steps", pd.DataFrame(rows).T
+
+
+def _control(replications):
+    """Give E a lag coefficient of 0.5, to tell the unit root's part from the variance breaks'."""
+    regimes = [{"ar": [0.5], "sigma": sigma} for sigma in (1, 1.5, 1)]
+    y = cpxr.simulate(regimes, breaks=[400, 750], replications=replications, seed=6).y
+    fit, title = y.cp.detect(lags=1), "E without its unit root"
+    yield "control intervals", f"{title}: intervals", pd.DataFrame([_intervals(fit)]).round(1)
+    windows = _windows(fit, np.random.default_rng(1))
+    yield "control windows", f"{title}: windows", _reliability(windows)
 
 
 def _intervals(fit):

@@ -1,6 +1,7 @@
 """The paper's forecasts of US inflation: ten models, two losses, and their confidence sets."""
 
 import pandas as pd
+from arch.bootstrap import MCS
 
 import cpxr
 from tests.studies.report import main
@@ -54,6 +55,20 @@ def study():
     for variable, title in {"included": "In the 95% confidence set", "pvalue": "p-values"}.items():
         parts = {name: found[variable].to_pandas() for name, found in sets.items()}
         yield variable, title, pd.concat(parts, axis=1)
+    title = "In the 95% confidence set, if months are resampled one by one"
+    yield "independent", title, _sets_without_blocks(backtests)
+
+
+def _sets_without_blocks(backtests):
+    """Repeat the test as if losses were independent, to see how much the paper's sets owe to it."""
+    columns = {}
+    for loss, horizon in PAPER.columns:
+        errors = {name: b.error.sel(horizon=horizon).to_series() for name, b in backtests.items()}
+        losses = pd.DataFrame(errors).dropna().abs() ** (2 if loss == "rmsfe" else 1)
+        test = MCS(losses, size=0.05, reps=1000, block_size=1, seed=0)
+        test.compute()
+        columns[loss, horizon] = losses.columns.isin(test.included)
+    return pd.DataFrame(columns, PAPER.index)
 
 
 if __name__ == "__main__":

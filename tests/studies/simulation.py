@@ -66,7 +66,8 @@ def _probabilities(weight, by_count):
 
 def _variants(replications):
     """Probe where bsmdl's rates differ from the paper's."""
-    settings = {"threshold=0": {"threshold": 0}, "min_size=100": {"min_size": 100}}
+    settings = {f"min_size={size}": {"min_size": size} for size in (90, 99)}
+    settings["threshold=0"] = {"threshold": 0}
     table = pd.DataFrame(index=list(settings), columns=list("CDEF"), dtype=float)
     for process in table.columns:
         y = panel(process, replications)

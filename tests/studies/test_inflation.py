@@ -23,6 +23,6 @@ def test_the_confidence_set_holds_the_best_model(tables, loss, horizon):
     assert tables["included"].loc[best, (loss, horizon)]
 
 
-def test_models_without_breaks_are_rejected_beyond_one_month_as_in_the_paper(tables):
-    included = tables["included"].loc[["AR(1)", "AR(2)"]].drop(columns=1, level=1)
+def test_a_bootstrap_without_blocks_rejects_plain_autoregressions_as_the_paper_does(tables):
+    included = tables["independent"].loc[["AR(1)", "AR(2)"]].drop(columns=1, level=1)
     assert not included.any(axis=None)
