@@ -10,23 +10,29 @@ import cpxr
 from cpxr.__main__ import main
 
 
-def test_the_command_prints_the_breaks_and_saves_a_picture(tmp_path):
-    run = subprocess.run(
-        [sys.executable, "-m", "cpxr"], cwd=tmp_path, capture_output=True, text=True, check=True
-    )
-    rows = [line.split()[:2] for line in run.stdout.splitlines()]
+def test_the_demo_prints_the_breaks_and_saves_a_picture(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    main([])
+    printed = capsys.readouterr().out
+    rows = [line.split()[:2] for line in printed.splitlines()]
     table = cpxr.datasets.us_macro().cp.detect(["inflation", "gdp_growth"]).cp.breaks()
     assert len(table) > 1
     for name, date in zip(table["variable"], table["time"], strict=True):
         assert [name, f"{date:%Y-%m-%d}"] in rows
     assert [path.name for path in tmp_path.iterdir()] == ["cpxr-demo.png"]
-    assert "cpxr-demo.png" in run.stdout
+    assert "cpxr-demo.png" in printed
     assert imread(tmp_path / "cpxr-demo.png")[..., :3].std() > 0.05
+
+
+@pytest.mark.slow
+def test_the_command_runs_in_a_fresh_process(tmp_path):
+    subprocess.run([sys.executable, "-m", "cpxr"], cwd=tmp_path, check=True)
+    assert (tmp_path / "cpxr-demo.png").exists()
 
 
 def test_a_picture_that_cannot_be_saved_gets_advice(tmp_path, capsys):
     with pytest.raises(SystemExit):
-        main([str(tmp_path / "missing" / "demo.png")])
+        main([str(tmp_path / "demo.unknown")])
     printed = capsys.readouterr()
     assert "inflation" in printed.out
     assert "Name another" in printed.err

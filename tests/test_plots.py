@@ -43,11 +43,15 @@ def blank():
     return Figure(figsize=(8, 4), dpi=50).subplots()
 
 
+def words(axes):
+    texts = np.ravel(axes)[0].figure.findobj(Text)
+    return " ".join(" ".join(text.get_text() for text in texts).split())
+
+
 def render(axes):
     """Render the figure, and return the text that it shows."""
-    figure = np.ravel(axes)[0].figure
-    FigureCanvasAgg(figure).draw()
-    return " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).split())
+    FigureCanvasAgg(np.ravel(axes)[0].figure).draw()
+    return words(axes)
 
 
 def drawn(ax, label):
@@ -123,7 +127,6 @@ TIMES = {
 def test_the_break_stands_at_its_own_label(time, tick):
     fit = detect(shifted(time))
     top, strip = fit.cp.plot(ax=blank())
-    render(top)
     assert break_places(top) == pytest.approx([ticks(strip.xaxis)[tick]], rel=1e-12)
     ax = fit.cp.plot.forecast(5, prob=0.9, ax=blank())
     future = drawn(ax, "forecast").get_xdata()
@@ -143,7 +146,7 @@ def test_gaps_stay_open_and_lone_values_stay_visible():
     data[10:15] = data[16:25] = np.nan
     top, _ = detect(data).cp.plot(ax=blank())
     np.testing.assert_array_equal(drawn(top, "observed").get_ydata(), data)
-    assert [[15]] == [list(line.get_xdata()) for line in top.lines if line.get_marker() == "o"]
+    assert [list(line.get_xdata()) for line in top.lines if line.get_marker() == "o"] == [[15]]
     x, y = drawn(top, "fitted").get_data()
     assert np.isnan(np.interp([12, 20], x, y)).all()
     top, _ = detect(shifted().where(np.arange(T) % 2 == 0)).cp.plot(ax=blank())
@@ -171,14 +174,14 @@ def test_without_a_posterior_and_with_skipped_series(plot):
     data = shifted(site=3)
     data[0], data[2] = np.nan, 1
     fit = detect(data, posterior=None)
-    assert "2 of 3 series skipped: 1 no data, 1 constant." in render(plot(fit, ax=blank()))
-    assert "constant" in render(plot(fit.isel(site=2), ax=blank()))
+    assert "2 of 3 series skipped: 1 no data, 1 constant." in words(plot(fit, ax=blank()))
+    assert "constant" in words(plot(fit.isel(site=2), ax=blank()))
 
 
 @every_plot
 def test_dollar_signs_stay_text(plot):
     bad = r"$\nonsense{$"
-    data = shifted([f"{bad}{k}" for k in "abcdefgh" for k in [k + c for c in "abcdefghij"]], site=2)
+    data = shifted([bad + label for label in TIMES["text"][0]], site=2)
     data = data.assign_coords(site=[bad, "b"]).assign_attrs(long_name=bad, units=bad)
     data.time.attrs["long_name"] = bad
     options = {}
@@ -199,7 +202,7 @@ def test_a_lazy_fit_is_computed_once(name, never_computes):
 
     sizes = {"y": 4, "x": 4} if name in ("maps", "histogram") else {"x": 2}
     with never_computes():
-        fit = detect(shifted(**sizes).chunk(x=1, time=30), method=middle)
+        fit = detect(shifted(**sizes).chunk(x=sizes["x"] // 2, time=40), method=middle)
         assert callable(fit.cp.plot)
     PLOTS[{"maps": "series", "histogram": "n_breaks"}.get(name, name)](fit, ax=blank())
     assert len(calls) == fit.status.size
@@ -207,7 +210,9 @@ def test_a_lazy_fit_is_computed_once(name, never_computes):
 
 
 @every_plot
-def test_only_what_is_needed_is_computed(plot, nile):
+def test_only_what_is_needed_is_computed_and_pyplot_is_left_alone(plot, nile, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)  # Importing it would raise.
+
     def refuse(block):
         raise AssertionError("coef was computed")
 
@@ -255,7 +260,8 @@ def test_a_cube_is_two_maps(cube, posterior):
     fit = fit.squeeze().sortby("lat").transpose("lat", "lon", ...)
     np.testing.assert_array_equal(counts.collections[0].get_array().filled(np.nan), fit.n_breaks)
     shown, has_break = when.collections[0].get_array(), fit.n_breaks.values > 0
-    expected = dates.date2num(fit.time.values[fit.is_break.argmax("time")])
+    score = fit.is_break * fit.get("break_probability", 1)
+    expected = dates.date2num(fit.time.values[score.fillna(0).argmax("time")])
     np.testing.assert_array_equal(shown[has_break], expected[has_break])
     assert (shown[fit.n_breaks.values == 0] < when.collections[0].norm.vmin).tolist() == [True]
     assert (counts.get_xlabel(), counts.get_ylabel()) == ("lon", "lat")
@@ -263,8 +269,11 @@ def test_a_cube_is_two_maps(cube, posterior):
 
 
 def test_the_map_dates_the_sharper_of_two_breaks():
-    data = shifted(at=60, y=2, x=2) + 2.5 * (np.arange(T) >= 25)
-    fit = detect(data, n_breaks=2)
+    # Row 25 lies halfway between its neighbours' levels, so that break could be at 25 or 26.
+    means = np.select([np.arange(T) < 25, np.arange(T) == 25, np.arange(T) < 60], [0, 2, 4], 20)
+    values = np.tile(means + np.resize([-1.0, 1.0], T) * (np.arange(T) != 25), (2, 2, 1))
+    fit = detect(xr.DataArray(values, dims=("y", "x", "time")))
+    assert (fit.n_breaks == 2).all()
     _, when = fit.cp.plot(kind="maps", ax=blank())
     assert (when.collections[0].get_array() == 60).all()
 
@@ -303,7 +312,7 @@ def test_parameters_show_the_paths(nile):
 
 
 def test_parameters_leave_out_unused_terms_unless_asked():
-    fit = detect(shifted(), lags=[0, 6])
+    fit = detect(shifted(), lags=[0, 6], min_size=20)
     assert [ax.get_ylabel() for ax in fit.cp.plot.parameters(ax=blank())] == ["const", "variance"]
     assert fit.cp.plot.parameters(terms="lag6", ax=blank()).get_ylabel() == "lag6"
 
@@ -321,7 +330,7 @@ def test_methods_stay_readable_with_352_candidates():
     boxes = [label.get_window_extent() for label in labels]
     assert all(box.count_overlaps(boxes) == 1 and box.x0 >= 0 for box in boxes)
     weights = [bar.get_width() for bar in right.patches]
-    assert (weights[0], sum(weights)) == pytest.approx((fit.weight.max(), 1))
+    assert (weights[0], sum(weights)) == pytest.approx((fit.weight.max().item(), 1))
     assert [mark[0, 0] for mark in left.collections[0].get_segments()] == [T // 2]
 
 
@@ -382,6 +391,7 @@ def test_without_axes_pyplot_makes_one_figure(nile):
     assert dict(mpl.rcParams) == settings
 
 
+@pytest.mark.slow
 def test_given_axes_pyplot_is_never_imported():
     script = """
 import io, sys, numpy as np, xarray as xr, cpxr

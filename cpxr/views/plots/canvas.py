@@ -126,7 +126,7 @@ def _gaps(ax: Axes, grid: Grid) -> dict[str, float]:
     """Return the space between cells that their titles and tick labels need."""
     if ax.figure.figure.get_layout_engine() is not None:  # type: ignore[union-attr]
         return {}
-    width, height = ax.bbox.size / ax.figure.dpi / (grid.columns, grid.rows)
+    width, height = np.array(ax.bbox.size) / ax.figure.dpi / (grid.columns, grid.rows)
     return {"wspace": 0.7 / max(width - 0.35, 0.7), "hspace": 0.4 / max(height - 0.3, 0.4)}
 
 

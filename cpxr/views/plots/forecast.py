@@ -27,7 +27,7 @@ def draw(
         raise ValueError("prob is empty. Give a probability such as 0.95, or a list of them.")
     if history is not None and (not isinstance(history, numbers.Integral) or history < 1):
         raise ValueError(f"history must be a whole number of rows, 1 or more, not {history!r}.")
-    dataset = panel.loaded(fit, [*panel.STORED, "is_break"])
+    dataset = panel.loaded_to_go_on(fit)
     fans = {level: dataset.cp.forecast(steps, prob=level, **asked).compute() for level in levels}
     timeline, length = Timeline(fit, steps), len(fit.axis)
     canvas, has_key = Canvas(ax, multiples(count, 3.2, 2.0)), False

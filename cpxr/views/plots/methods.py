@@ -50,7 +50,8 @@ def draw(fit: Fit, ax: Any, top: int) -> Any:
 
 def _rows(one: xr.Dataset, top: int) -> list[_Row]:
     """List the best candidates, under a heading for each spec if both specs and methods vary."""
-    specs, methods, weight = one["spec"].values, one["method"].values, one["weight"].values
+    specs, methods = one["spec"].values, one["method"].values
+    weight: Any = one["weight"].values
     mdl = np.nan_to_num(one["candidate_mdl"].values, nan=-np.inf, neginf=-np.inf)
     best = int(one["best_spec"]), int(one["best_method"])
     ranked = sorted(np.ndindex(mdl.shape), key=lambda at: (at != best, -mdl[at]))

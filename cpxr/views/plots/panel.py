@@ -10,11 +10,8 @@ import xarray as xr
 from cpxr.labelled.fit import Fit, skipped_message
 
 FEW = 12
-# What `parameters` and `forecast` go on from.
-STORED = (
-    *("observed", "exog", "group_observed", "group_exog"),
-    *("weight", "candidate_break", "best_spec", "best_method"),
-)
+# The results that `parameters` and `forecast` do not go on from.
+_OUTCOMES = ("coef", "sigma", "fitted", "regime", "break_probability", "n_breaks_probability")
 _DEGREES = {"degrees_north": "°N", "degrees_east": "°E"}
 _NOT_PLACES = ("variable", "long_name", "units", "group_index")
 
@@ -38,6 +35,11 @@ def loaded(fit: Fit, names: Iterable[str]) -> xr.Dataset:
     part = dataset[names].compute()
     lazy = {name: part[name].variable for name in part.coords if dataset[name].chunks}
     return dataset.assign({name: part[name].variable for name in names}).assign_coords(lazy)
+
+
+def loaded_to_go_on(fit: Fit) -> xr.Dataset:
+    """Return the fit with all that `parameters` and `forecast` read computed, in one pass."""
+    return loaded(fit, [str(name) for name in fit.dataset.data_vars if name not in _OUTCOMES])
 
 
 def places(fit: Fit) -> list[dict[Hashable, int]]:
@@ -104,7 +106,7 @@ def short(label: Any) -> str:
     if isinstance(label, np.timedelta64):
         return str(pd.Timedelta(label))
     if isinstance(label, float | np.floating):
-        return f"{label:.7g}" if abs(label) >= 1000 else f"{label:.5g}"
+        return f"{label:.7g}" if abs(float(label)) >= 1000 else f"{label:.5g}"
     return str(label)
 
 

@@ -46,13 +46,15 @@ def tidy(ax: Axes) -> None:
 
 
 def title(ax: Axes, text: str, remark: str = "", over: str = "") -> None:
-    """Write a title on the left, under the line `over`, and if there is room a remark."""
+    """Write a title on the left, under the line `over`, and as much of a remark as fits."""
     room = letters_across(ax)
     lines = textwrap.wrap(text, room, max_lines=2, placeholder="…")
     lines = textwrap.wrap(over, room + 8, max_lines=1, placeholder="…") + lines
     # A fixed y spares matplotlib a slow search for the title's place.
     ax.set_title(literal("\n".join(lines), 400), loc="left", fontsize="medium", y=1, pad=6)
-    if remark and len(lines) < 2 and len(text) + 0.83 * len(remark) + 2 <= room:
+    while remark and len(text) + 0.83 * len(remark) + 2 > room:
+        remark = remark.rpartition(" · ")[0]
+    if remark:
         ax.set_title(literal(remark), loc="right", fontsize="small", color=QUIET, y=1, pad=6)
 
 

@@ -96,7 +96,8 @@ class Timeline:
             formatter = form(locator, zone)
         elif self._kind == "text":
             longest = min(max(len(str(label)) for label in self._index[[0, -1]]), 16)
-            locator = ticker.MaxNLocator(max(most * 7 // max(longest + 2, 7), 2), integer=True)
+            most = max(most * 8 // max(longest + 2, 8), 2)
+            locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=True)
             formatter = ticker.FuncFormatter(self._text_at)
         elif self._kind == "cftime" and high - low < 4:
             places, labels = self._calendar_ticks(low, high, most)
@@ -121,8 +122,8 @@ class Timeline:
         )
         start = self._index[min(self.x.searchsorted(low), len(self.x) - 1)]
         start = start.replace(hour=0, minute=0, second=0, microsecond=0)
-        if step.endswith("S"):
-            start = start.replace(month=1, day=1)
+        if step.endswith(("D", "S")):
+            start = start.replace(month=1 if step.endswith("S") else start.month, day=1)
         ticks = xr.date_range(
             start, self._index[-1], freq=step, calendar=start.calendar, use_cftime=True
         )

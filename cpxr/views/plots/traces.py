@@ -14,13 +14,14 @@ _NO_CUTS = np.empty(0, np.int64)
 
 
 def observations(ax: Axes, x: np.ndarray, y: np.ndarray) -> Artist:
-    """Draw the data as a line, or as dots where gaps leave nothing to join."""
+    """Draw the data as a line, or as dots where gaps leave little to join."""
     present = np.isfinite(y)
     y, padded = np.where(present, y, np.nan), np.pad(present, 1)
     alone = present & ~padded[:-2] & ~padded[2:]
     count = int(present.sum())
     dots: dict[str, Any] = {"color": style.DATA, "marker": "o", "markeredgewidth": 0}
-    if alone.sum() > 0.1 * count and count <= 10 * _RUNS:
+    pieces = present & ~padded[:-2] if count < 500 else alone
+    if pieces.sum() > max(0.1 * count, 1) and count <= 10 * _RUNS:
         size = 2.6 if count < 1000 else 1.4
         return ax.plot(x, y, linestyle="none", markersize=size, label="observed", **dots)[0]
     if alone.any() and len(x) <= 2 * _RUNS:
