@@ -173,8 +173,8 @@ def _is_cut(dataset: xr.Dataset, dim: str, labels: list[str]) -> bool:
 
 def _unsqueezed(dataset: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Put back the fit's own dimensions of one label, and their coordinates."""
-    labels = {d: own for d, own in _own_labels(settings).items() if len(own) == 1}
-    labels = {d: text_coordinate(own) for d, own in labels.items() if d not in dataset.dims}
+    single = {d: own for d, own in _own_labels(settings).items() if len(own) == 1}
+    labels = {d: text_coordinate(own) for d, own in single.items() if d not in dataset.dims}
     variables = {}
     for name, dims in _OWN_DIMS.items():
         if (variable := dataset.variables.get(name)) is not None:
