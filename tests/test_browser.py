@@ -15,12 +15,11 @@ pytestmark = pytest.mark.slow
 _PATIENCE_MS = 180_000  # The first fit may have to compile.
 _ODD = "<b>$x$</b> 'a\""
 _CELLS = [
-    "%load_ext cpxr\nimport cpxr\nimport xarray as xr",
+    "%load_ext cpxr\nimport cpxr\nimport dask.array\nimport xarray as xr",
     "macro = cpxr.datasets.us_macro()\n%cp_explore macro",
     f"odd = {_ODD!r}\n"
-    "y = cpxr.simulate('B', replications=2).y.values\n"
-    "panel = xr.DataArray(y, {odd: ['plain', odd], 'time': range(1024)})\n"
-    "panel = panel.chunk().expand_dims(site=1_000_000)\n"
+    "y = dask.array.random.default_rng(0).normal(size=(500_000, 2, 200), chunks=(1000, 2, 200))\n"
+    "panel = xr.DataArray(y, {odd: ['plain', odd]}, ['site', odd, 'time'])\n"
     "panel.cp.explore(lags=2)",
 ]
 
@@ -127,7 +126,7 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
     assert tables.first.text_content() != first
     exact = tables.first.text_content()
 
-    after(button("cusum").click, "method=['auto', 'cusum']")
+    button("cusum").click()  # The picture may stay: a second method can have no weight.
     expect(tables.nth(1)).to_contain_text("cusum")
     after(button("auto").click, "method='cusum'")
     assert tables.first.text_content() != exact
@@ -140,7 +139,9 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
     expect(explorer.locator(".cpxr-error")).to_have_count(0)
 
     after(button("gmdl").click, "method=['cusum', 'gmdl']")
-    after(button("bsmdl").click, "'bsmdl'")
+    button("bsmdl").click()
+    expect(tables.nth(1)).to_contain_text("bsmdl")
+    expect(explorer).not_to_contain_class("cpxr-busy")
     page.mouse.move(0, 0)
     explorer.screenshot(path=tmp_path / "explorer.png")
     for tab, word in {"Parameters": "sigma", "Diagnostics": "r_hat", "Forecast": "upper"}.items():
@@ -153,7 +154,7 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
 
     explorer = page.locator(".cpxr").last
     picture = explorer.locator("img:visible")
-    after(lambda: _type(_control(explorer, "site", "input"), "987654"), "isel(site=987654)")
+    after(lambda: _type(_control(explorer, "site", "input"), "456789"), "isel(site=456789)")
     after(lambda: _control(explorer, _ODD, "select").select_option(index=1), f": {_ODD!r}")
     explorer.get_by_text("More", exact=True).click()
     expect(_control(explorer, "seed", "input")).to_be_visible()

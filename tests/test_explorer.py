@@ -168,7 +168,8 @@ def test_a_function_can_be_switched_off_and_on(ds):
         lambda ds: ds.x.isel(site=[2, 0, 1]).chunk(),
         lambda ds: ds[["x", "z"]],
         lambda ds: ["z", ds.x.drop_vars("site")],
-        lambda ds: {"own": ds.x.drop_vars("site"), "shared": ds.z},
+        lambda ds: {"own": ds.x.drop_vars("site"), "shared": ds.z.values.tolist()},
+        lambda ds: pd.Index(["x", "z"]),
         lambda ds: ds.x.to_series(),
     ],
 )

@@ -31,7 +31,7 @@ _MENUS: dict[str, dict[str, Any]] = {
     "subsets": {"no": False, "compare all": True},
 }
 _HINTS = {
-    "lags": "default, or 2, or 0, 1, 2",
+    "lags": "such as 2, or 0, 1, 2",
     "min_size": "10 rows a term",
     "max_breaks": "no cap",
     "n_breaks": "estimated",

@@ -2,12 +2,14 @@
 
 import ast
 import keyword
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+_LONGEST_LIST = 30
 _OPTIONS_OF_SEL = ("indexers", "method", "tolerance", "drop", "missing_dims", "self")
 
 
@@ -30,7 +32,7 @@ class Expression:
 
     def items(self) -> list["Expression"]:
         """Undo `listing`. Anything else is a single item."""
-        if isinstance(self.node, ast.List) and isinstance(self.value, list):
+        if isinstance(self.node, ast.List) and len(self.node.elts) == len(self.value):
             return [Expression(*pair) for pair in zip(self.value, self.node.elts, strict=True)]
         return [self]
 
@@ -51,13 +53,15 @@ class Expression:
 
 
 def literal(value: Any) -> Expression | None:
-    """Write out numbers, text and short lists of them. Anything else gives None."""
+    """Write out numbers, text and lists of them, if short or text. Anything else gives None."""
     if isinstance(value, np.number | np.str_ | np.bool_) and not isinstance(value, np.timedelta64):
         value = value.item()
     if value is None or type(value) in (bool, int, float, str):
         return Expression(value, ast.Constant(value))
-    is_vector = isinstance(value, np.ndarray) and value.ndim == 1
-    if (is_vector or isinstance(value, list | tuple | range | set)) and len(value) <= 30:
+    is_vector = isinstance(value, np.ndarray | pd.Index) and value.ndim == 1
+    if (is_vector or isinstance(value, list | tuple | range | Set)) and (
+        len(value) <= _LONGEST_LIST or all(isinstance(item, str) for item in value)
+    ):
         items = [found for item in value if (found := literal(item))]
         return Expression.listing(items) if len(items) == len(value) else None
     return None

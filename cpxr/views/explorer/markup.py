@@ -12,7 +12,7 @@ import pandas as pd
 _MOST_ROWS = 200
 
 STYLE = """<style>
-.cpxr { flex-wrap: wrap; gap: 8px 16px; max-width: 1250px; }
+.cpxr { flex-wrap: wrap; gap: 8px 16px; max-width: 1250px; padding: 6px; }
 .cpxr .widget-html-content { line-height: 1.45; min-width: 0; }
 .cpxr-side { flex: 0 0 262px; }
 .cpxr-main { flex: 1 1 420px; min-width: 0; }
@@ -27,12 +27,15 @@ STYLE = """<style>
 .cpxr-methods button { width: 61px; height: 24px; line-height: 24px; padding: 0; font-size: 12px; }
 .cpxr .cpxr-methods button.mod-active {
   background: var(--jp-brand-color1, #1976d2); color: white; box-shadow: none; }
+.cpxr-note { color: var(--jp-ui-font-color2, #666); margin-top: 6px; }
 .cpxr-heading { font-weight: 600; margin-top: 6px; }
 .cpxr img { width: 100%; height: auto; margin: 0; }
 .cpxr-tables { display: flex; flex-wrap: wrap; gap: 0 32px; }
-.cpxr-table { max-height: 230px; max-width: 100%; overflow: auto; }
+.cpxr-tables > div { max-width: 100%; }
+.cpxr-table { max-height: 218px; max-width: 100%; overflow: auto; }
 .cpxr table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .cpxr th, .cpxr td { padding: 2px 8px; text-align: right; white-space: nowrap; }
+.cpxr tr > :first-child { text-align: left; padding-left: 0; }
 .cpxr th { position: sticky; top: 0; font-weight: 400; background: var(--jp-layout-color1, white);
   color: var(--jp-ui-font-color2, #666); box-shadow: inset 0 -1px var(--jp-border-color1, #bbb); }
 .cpxr-error, .cpxr-warning { padding: 6px 10px; margin-bottom: 4px; border-left: 4px solid; }

@@ -5,6 +5,7 @@ import inspect
 import linecache
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -49,7 +50,7 @@ class Origin:
     def _traced(self, value: Any, node: ast.expr) -> Expression:
         if (plain := literal(value)) is not None:
             return plain
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple) and not all(isinstance(v, Real) for v in value):
             return Expression.listing([self._item(value, k, node) for k in range(len(value))])
         known = [name for name, other in self.names.items() if other is value and name[0] != "_"]
         if known and not (isinstance(node, ast.Name) and node.id in known):

@@ -30,7 +30,9 @@ def breaks(fit: xr.Dataset, figure: Figure) -> str:
     tables = [table("Breaks", _readable(found, list(found)[:3]), "No break.")]
     tables.append(table("Methods", _weights(fit, "method", "spec")))
     if fit.sizes["spec"] > 1:
-        tables.append(table("Regressions", _weights(fit, "spec", "method")))
+        specs = _weights(fit, "spec", "method")
+        likely = specs[specs["probability"] != "0.00"]
+        tables.append(table(f"Likely regressions, of {len(specs):,} compared", likely))
     return "".join(tables)
 
 
@@ -53,6 +55,8 @@ def parameters(fit: xr.Dataset, figure: Figure) -> str:
     axes = fit.cp.plot.parameters(ax=figure.subplots())
     rows = len({ax.get_subplotspec().rowspan.start for ax in np.ravel(axes)})
     figure.set_figheight(max(figure.get_figheight(), 1.1 * rows))
+    if fit["status"] != 0:
+        return ""
     regimes = fit.cp.regimes().drop(columns=["spec", "method"])
     unused = [name for name in regimes if regimes[name].isna().all()]
     unused += [name.removesuffix("_se") for name in unused]
@@ -116,6 +120,8 @@ def forecast(fit: xr.Dataset, figure: Figure, steps: int, future_breaks: bool) -
         )
     figure.set_layout_engine("constrained")
     fit.cp.plot.forecast(steps, future_breaks=future_breaks, ax=figure.subplots())
+    if fit["status"] != 0:
+        return ""
     ahead = fit.cp.forecast(steps, future_breaks=future_breaks)
     names = [fit["observed"].dims[-1], "forecast", "lower", "upper"]
     frame = pd.DataFrame({name: ahead[name].values for name in names})

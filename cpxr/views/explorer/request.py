@@ -92,7 +92,7 @@ def _is_lazy(value: Any) -> bool:
 
 def _cut(exog: Expression, obj: xr.Dataset | xr.DataArray, positions: Positions) -> Expression:
     """Select regressors along the dimensions that lack labels to align on."""
-    if isinstance(exog.value, list):
+    if exog.items() != [exog]:
         return Expression.listing([_cut(item, obj, positions) for item in exog.items()])
     if isinstance(exog.value, dict):
         parts = Expression.listing([_cut(item, obj, positions) for item in _arrays(exog)])
