@@ -1,4 +1,4 @@
-"""Every example in the README, the manual and the notebooks runs, and every link leads somewhere."""
+"""Every example in the README, the manual and the notebooks runs, and every link works."""
 
 import os
 import re

@@ -104,6 +104,7 @@ def test_trimmed_windows_give_the_same_conditional_posterior(monkeypatch):
     y, X = rng.normal(np.repeat([0, 1, 0.5, 3], 1000)), np.ones((4000, 1))
     whole = fit_arrays(y, X, posterior="conditional")
     monkeypatch.setattr(conditional, "_MOST_SEGMENTS", 0)
+    monkeypatch.setattr(conditional, "_MOST_PER_ROW", 0)
     trimmed = fit_arrays(y, X, posterior="conditional")
     assert np.count_nonzero(trimmed.break_probability) < np.count_nonzero(whole.break_probability)
     np.testing.assert_allclose(trimmed.break_probability, whole.break_probability, atol=1e-10)

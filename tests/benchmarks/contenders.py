@@ -87,7 +87,6 @@ def skchange(y, lags):
         CostChangeScore(LinearRegressionCost(response_col=0)),
         penalty=4 * np.log(len(y)),
         min_subinterval_length=30,
-        max_interval_length=len(table),
     )
     return search.fit(table).predict(table) + lags
 

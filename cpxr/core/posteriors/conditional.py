@@ -10,8 +10,9 @@ from cpxr.core.posteriors.paths import Layer, Posterior
 from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
 from cpxr.core.splits import split_profile
 
-# Past this many segments, windows keep only the places within so many nats of their best.
-_MOST_SEGMENTS = 30_000_000
+# Past this many segments, in all and for each row, windows keep only the places that are within
+# so many nats of their best. That keeps the time near-linear.
+_MOST_SEGMENTS, _MOST_PER_ROW = 10_000_000, 1000
 _KEPT_NATS = 50.0
 
 
@@ -29,7 +30,8 @@ def windows(segments: Segments, breaks: Ints, prior: str) -> list[Layer]:
 
             log_prior = binom.logpmf(points, high, estimate / high)
         result.append(Layer(points, log_prior))
-    if sum(a.points.size * b.points.size for a, b in pairwise(result)) > _MOST_SEGMENTS:
+    n_segments = sum(a.points.size * b.points.size for a, b in pairwise(result))
+    if n_segments > max(_MOST_SEGMENTS, _MOST_PER_ROW * segments.length):
         result = [_trimmed(segments, w, bounds[i], bounds[i + 2]) for i, w in enumerate(result)]
     return result
 
