@@ -268,6 +268,11 @@ def test_a_cube_is_two_maps(cube, posterior):
     assert "1 of 20 series skipped: 1 no data." in render(counts)
 
 
+def test_masked_series_are_counted(cube):
+    fit = detect(cube)
+    assert "Grey: 4 series masked." in words(fit.where(fit.lon > 0).cp.plot(ax=blank()))
+
+
 def test_the_map_dates_the_sharper_of_two_breaks():
     # Row 25 lies halfway between its neighbours' levels, so that break could be at 25 or 26.
     means = np.select([np.arange(T) < 25, np.arange(T) == 25, np.arange(T) < 60], [0, 2, 4], 20)

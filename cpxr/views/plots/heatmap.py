@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
-from cpxr.labelled.fit import Fit, skipped_message
+from cpxr.labelled.fit import Fit
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline
@@ -55,7 +55,7 @@ def draw(fit: Fit, ax: Any) -> Any:
     _name_series(ax, fit)
     timeline.along(ax)
     style.title(ax, panel.heading(fit, fit.dataset), f"{count:,} series")
-    message = skipped_message(found["status"].values)
+    message = panel.skipped(found)
     canvas.note(f"Grey: {message}" if message and together == 1 else message)
     return ax
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from cpxr.labelled.fit import Fit, skipped_message
+from cpxr.labelled.fit import Fit
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline
@@ -57,7 +57,7 @@ def draw(fit: Fit, ax: Any) -> Any:
     if is_spatial and shape < 0.3:
         canvas = Canvas(ax, Grid(2 * len(layers), 1, (9, 1.9)))
     else:
-        inches = (min(3.2 / shape + 1.3, 5), min(3.7 * shape + 1, 4)) if is_true else (5, 3.2)
+        inches = (min(2.9 / shape + 1.1, 5), min(3.9 * shape + 1, 4.2)) if is_true else (5, 3.2)
         canvas = Canvas(ax, Grid(2 * len(layers), 2, inches, layout="compressed"))
 
     which = "most certain" if "break_probability" in fit.dataset else "first"
@@ -73,7 +73,7 @@ def draw(fit: Fit, ax: Any) -> Any:
             _frame(each, found, dims)
         if canvas.grid.columns == 1:
             left.set_xlabel("")
-    message = skipped_message(found["status"].values)
+    message = panel.footnote(found)
     canvas.note(f"Pale: no break. Grey: {message}" if message else "Pale: no break.")
     return canvas.result()
 

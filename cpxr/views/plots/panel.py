@@ -59,10 +59,16 @@ def why_not(series: xr.Dataset) -> str:
     return f"Series skipped: {reason or 'masked.'}"
 
 
+def skipped(dataset: xr.Dataset) -> str:
+    """Count the series that have no answer, and those that `where` has masked."""
+    status = dataset["status"].values
+    masked = int(np.isnan(status).sum())
+    return f"{skipped_message(status)} {f'{masked:,} series masked.' if masked else ''}".strip()
+
+
 def footnote(dataset: xr.Dataset) -> str:
     """Count the series of a panel that have no answer. A lone one says so in its own axes."""
-    status = dataset["status"].values
-    return skipped_message(status) if status.size > 1 else ""
+    return skipped(dataset) if dataset["status"].size > 1 else ""
 
 
 def described(dataset: xr.Dataset, name: str) -> str:

@@ -69,7 +69,10 @@ def _model(one: xr.Dataset, table: pd.DataFrame | None) -> str:
 
 def _fit(ax: Axes, x: np.ndarray, one: xr.Dataset, cuts: np.ndarray) -> dict[str, Any]:
     fitted, spread = one["fitted"].values, 2 * one["sigma"].values
-    band = traces.band(ax, x, fitted - spread, fitted + spread, cuts, color=style.BAND, zorder=0.5)
+    # Dense data are a solid mass, which would hide a band beneath it.
+    is_dense = np.isfinite(fitted).sum() > _BARS
+    layer = {"zorder": 2, "alpha": 0.7} if is_dense else {"zorder": 0.5}
+    band = traces.band(ax, x, fitted - spread, fitted + spread, cuts, color=style.BAND, **layer)
     # A fit that jumps with every row would hide the data under a heavy line.
     steps = np.abs(np.diff(fitted[np.isfinite(fitted)])).sum() / np.ptp(ax.get_ylim())
     width = float(np.interp(steps, [1.5, 4, 100], [1.7, 1.0, 0.5]))

@@ -10,6 +10,7 @@ from matplotlib.transforms import Affine2D
 
 # Blue and vermilion stay apart under the common kinds of colour blindness.
 DATA = "#4d5259"
+DENSE_DATA = "#9a9fa6"
 FIT = "#0b6fb0"
 BAND = "#cfe3f2"
 BREAK = "#d1500f"

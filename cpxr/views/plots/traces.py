@@ -27,7 +27,8 @@ def observations(ax: Axes, x: np.ndarray, y: np.ndarray) -> Artist:
     if alone.any() and len(x) <= 2 * _RUNS:
         ax.plot(x[alone], y[alone], linestyle="none", markersize=2, **dots)
     width = float(np.interp(np.log10(count + 1), [2, 4], [0.9, 0.4]))
-    return ax.plot(*_thinned(x, y), color=style.DATA, linewidth=width, label="observed")[0]
+    colour = style.DATA if count <= 2 * _RUNS else style.DENSE_DATA
+    return ax.plot(*_thinned(x, y), color=colour, linewidth=width, label="observed")[0]
 
 
 def line(ax: Axes, x: np.ndarray, y: np.ndarray, cuts: np.ndarray = _NO_CUTS, **look: Any) -> Any:
