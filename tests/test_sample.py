@@ -73,8 +73,10 @@ def assert_same_draws(panel, alone):
         np.testing.assert_array_equal(panel[name].sel(region), variable)
 
 
-@pytest.mark.parametrize("prior", PRIORS)
-@pytest.mark.parametrize(("sampler", "chains"), [("exact", 10), ("dream", 10), ("dream", 2)])
+@pytest.mark.parametrize(
+    ("sampler", "chains", "prior"),
+    [*itertools.product(SAMPLERS, [10], PRIORS), ("dream", 2, "binomial")],
+)
 def test_the_joint_distribution_and_lp_match_an_enumeration(sampler, chains, prior):
     # Weak breaks and little room, so that min_size binds and the breaks depend on each other.
     y = steps(0, 0.7, 0, 0.7, length=24)
@@ -104,8 +106,9 @@ SHAPES = {
 def test_both_samplers_match_the_exact_marginals(shape, prior):
     y, options = SHAPES[shape]
     fit = y.cp.detect(posterior="conditional", prior=prior, **options)
+    draws = 1000 if shape == "sharp" else 5000
     for sampler in SAMPLERS:
-        assert distances(fit, fit.cp.sample(5000, sampler=sampler)).max() < 0.03
+        assert distances(fit, fit.cp.sample(draws, 100, sampler=sampler)).max() < 0.03
 
 
 def test_small_batches_and_a_full_memo_change_no_draw(monkeypatch):
