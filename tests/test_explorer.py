@@ -351,7 +351,9 @@ def test_tabs_are_computed_when_opened_and_once(ds, monkeypatch):
 
 
 def test_labels_stay_text_in_every_tab(ds, pictures):
-    data = ds.assign_coords(site=[ODD, "q", "r"]).rename(site=ODD + "1", a=ODD + "2", z=ODD + "3")
+    data = ds.assign_coords(site=[ODD, "q", "r"]).rename(
+        site="<b>$\\x{$ '", a=ODD + "2", z=ODD + "3"
+    )
     data[ODD + "2"].attrs["units"] = ODD
     explorer = data.cp.explore(exog=ODD + "3")
     for title, word in {"Breaks": "lower", "Parameters": ODD, "Diagnostics": "r_hat"}.items():
@@ -416,6 +418,7 @@ def test_code_repeats_the_expression_in_a_cell(shell):
     assert shell.user_ns["found"].code == "ds.b[é].cp.detect(trend='c')"
 
 
+@pytest.mark.slow
 def test_importing_cpxr_loads_no_widgets():
     heavy = "{'ipywidgets', 'matplotlib', 'IPython'}"
     code = f"import sys, cpxr; sys.exit(str({heavy} & set(sys.modules)))"

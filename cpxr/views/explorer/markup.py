@@ -17,7 +17,7 @@ STYLE = """<style>
 .cpxr-side { flex: 0 0 262px; }
 .cpxr-main { flex: 1 1 420px; min-width: 0; }
 .cpxr-busy .widget-tab-contents { opacity: 0.5; transition: opacity 0.1s 0.4s; }
-.cpxr-row > :first-child { flex: 0 0 78px; padding-top: 5px; overflow-wrap: anywhere; }
+.cpxr-row > :first-child { flex: 0 0 86px; padding-top: 5px; overflow-wrap: anywhere; }
 .cpxr-row > :last-child { flex: 1 1 0; min-width: 0; }
 .cpxr-row .widget-inline-hbox { width: auto; }
 .cpxr-row select { min-width: 0; }
