@@ -37,7 +37,10 @@ def routine(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a routine that allocates nothing, and so needs no reference counts."""
+    """Compile a routine that allocates nothing, and so needs no reference counts.
+
+    It may call only other steps: numba hands the restriction on to whatever it compiles for one.
+    """
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True)(function))
 
 

@@ -205,14 +205,3 @@ def score_table(segments: Segments, starts: Ints, ends: Ints, sign: int) -> Floa
             for lane in range(tile.size):
                 scores[j, first + lane] = out[lane]
     return scores
-
-
-@step
-def score_pairs(
-    segments: Segments, state: Floats, at: int, starts: Ints, ends: Ints, sign: int, out: Floats
-) -> int:
-    """Put the scores from the starts to end j in slot 2 j of `out`."""
-    for j in range(ends.size):
-        at = advance(segments, state, starts, at, ends[j], sign)
-        store(out, 2 * j, evaluate(segments, state)[0])
-    return at

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compiled import Floats, Ints, kernel, plain, step
-from cpxr.core.lanes import WIDTH, allocate
+from cpxr.core.lanes import WIDTH, store
 from cpxr.core.posteriors.conditional import windows
 from cpxr.core.posteriors.paths import Layer
-from cpxr.core.segments import Segments, clear, new_state, score_pairs
+from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
 
 _MOST_TILES = 2**14  # 128 MB. Beyond that, tiles take turns in the same slots.
 
@@ -27,8 +27,7 @@ class Target(NamedTuple):
     first_tile: Ints  # (regime + 1,)
     tiles: Floats  # (slot, end, start)
     held: Ints  # (slot,): the tile that is there, or -1
-    state: Floats  # Room for `score_pairs` to work in,
-    out: Floats  # and for its result.
+    state: Floats
 
 
 def target_of(segments: Segments, breaks: Ints, prior: str) -> Target:
@@ -47,13 +46,13 @@ def target_of(segments: Segments, breaks: Ints, prior: str) -> Target:
         first_tile,
         np.empty((n_slots, WIDTH, WIDTH)),
         np.full(n_slots, -1),
-        *_workspace(segments),
+        _new_state(segments),
     )
 
 
 @kernel
-def _workspace(segments: Segments) -> tuple[Floats, Floats]:
-    return new_state(segments), allocate(plain(2 * WIDTH))
+def _new_state(segments: Segments) -> Floats:
+    return new_state(segments)
 
 
 @step
@@ -75,10 +74,10 @@ def _score_tile(target: Target, regime: int, start: int, end: int, slot: int) ->
     starts = target.points[start : min(start + WIDTH, target.first[regime + 1])]
     ends = target.points[end : min(end + WIDTH, target.first[regime + 2])]
     clear(target.state)
-    score_pairs(target.segments, target.state, starts[0], starts, ends, plain(1), target.out)
+    at = starts[0]
     for row in range(ends.size):
-        for column in range(starts.size):
-            target.tiles[slot, row, column] = target.out[2 * row, column]
+        at = advance(target.segments, target.state, starts, at, ends[row], plain(1))
+        store(target.tiles, slot * WIDTH + row, evaluate(target.segments, target.state)[0])
 
 
 def log_density(target: Target, breaks: Ints) -> Floats:
