@@ -228,6 +228,7 @@ def bare_fit(cube):
         return cube.cp.detect()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", CUBES)
 def test_a_corner_of_each_cube_as_opened(data_dir, never_computes, file):
     with xr.open_dataset(data_dir / file, chunks={}) as cube:

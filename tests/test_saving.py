@@ -95,8 +95,9 @@ def test_a_stacked_panel_is_saved_without_its_index(tmp_path, engine):
         assert_same(answers(saved.set_index(cell=["depth", "site"])), answers(fit))
 
 
-@pytest.mark.parametrize("engine", ["netcdf4", pytest.param("zarr", marks=SLOW)])
+@pytest.mark.parametrize("engine", ["netcdf4", "zarr"])
 @pytest.mark.parametrize("name", ["parameters", "forecast", "next_regime", "backtest"])
+@SLOW
 def test_what_follows_a_fit_can_be_saved(tmp_path, engine, name):
     data = on_axis(panel(2), AXES["360_day"]).to_dataset().chunk(site=1, time=50)
     results = lazy_answers(data.cp.detect(trend="c"))
