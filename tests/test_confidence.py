@@ -137,7 +137,7 @@ def test_mismatched_backtests_are_refused(models, change, message):
 
 @pytest.mark.parametrize("bad", [{"loss": "mse"}, {"prob": 95}, {"seed": None}, {"seed": -1}])
 def test_bad_settings_are_named(models, bad):
-    with pytest.raises(ValueError, match=f"`{next(iter(bad))}` must"):
+    with pytest.raises(ValueError, match=f"^{next(iter(bad))}[ =]"):
         confidence_set(models, **bad)
 
 

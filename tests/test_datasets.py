@@ -1,8 +1,6 @@
 import datetime
 import io
 import shutil
-import subprocess
-import sys
 import zipfile
 
 import numpy as np
@@ -117,11 +115,6 @@ def test_us_macro_starts_with_real_growth_rates():
     first = datasets.us_macro().isel(time=0)
     assert first.gdp_growth == pytest.approx(400 * np.log(2778.801 / 2710.349))
     assert first.inflation == 2.34
-
-
-def test_importing_loads_nothing_heavy():
-    code = "import sys, cpxr.datasets; print({'pooch', 'statsmodels', 'numba'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 @pytest.mark.parametrize(

@@ -474,3 +474,9 @@ def test_tables_as_read(data_dir, file, y, dim):
         assert inputs.dim == dim
         assert_array_equal(inputs.y[dim], expected[dim])
         assert_array_equal(inputs.y.sel(variable=y), expected[y])
+
+
+def test_a_dask_token_is_no_name():
+    lazy = xr.DataArray(xr.DataArray(np.arange(5.0)).chunk().data, dims="time")
+    assert lazy.name is not None
+    assert gather(lazy).y.name is None

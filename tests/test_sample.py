@@ -380,3 +380,9 @@ def test_the_default_call_converges_on_the_bank_data(data_dir):
     print(f"\nbanks: R-hat {worst:.4f}, ESS {least:.0f}, {wall:.1f} s, {cpu:.1f} s of CPU")
     assert idata.posterior.sizes["breakpoint"] == 37
     assert worst < 1.05
+
+
+def test_a_name_with_a_slash_is_refused():
+    fit = cpxr.datasets.nile().assign_coords({"km/h": 1}).cp.detect("volume")
+    with pytest.raises(ValueError, match="'km/h': 'km_h'"):
+        fit.cp.sample()

@@ -86,9 +86,9 @@ def test_one_regime_needs_no_breaks():
         ({"breaks": [0, 5]}, "from 1 to"),
         ({"breaks": [5, 1024]}, "from 1 to"),
         ({"process": "D", "length": 8}, "empty"),
-        ({"length": 10.5}, "`length` must be an integer"),
-        ({"replications": 0}, "`replications` must be an integer"),
-        ({"seed": -1}, "`seed` must be an integer"),
+        ({"length": 10.5}, "length must be a whole number"),
+        ({"replications": 0}, "replications must be a whole number"),
+        ({"seed": -1}, "seed must be a whole number"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

@@ -37,6 +37,14 @@ def test_public_names():
 
 
 def test_importing_leaves_the_heavy_libraries_alone():
-    heavy = {"arviz", "statsmodels", "matplotlib", "ipywidgets", "scipy.stats", "dask.array"}
+    heavy = {
+        "arviz",
+        "pooch",
+        "statsmodels",
+        "matplotlib",
+        "ipywidgets",
+        "scipy.stats",
+        "dask.array",
+    }
     code = f"import sys, cpxr; print(sorted(set(sys.modules) & {heavy}))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -119,13 +119,10 @@ def mixture(
             weights[key], found[key] = weights.get(key, 0) + candidates.weight[i, j], breaks
     total = sum(weights.values())
     for key, weight in weights.items():
-        if regression.spec != model.specs[key[0]]:
-            regression = Regression(regression.design, model.specs[key[0]], model)
-        yield (
-            weight / total,
-            regression,
-            posterior_of(regression, found[key], model, key[1]),
-        )
+        (i, full, _), share = key, weight / total
+        if regression.spec != model.specs[i]:
+            regression = Regression(regression.design, model.specs[i], model)
+        yield share, regression, posterior_of(regression, found[key], model, full, share)
 
 
 def _detect_one(design: Design, model: Model, out: dict[str, NDArray[Any]]) -> None:

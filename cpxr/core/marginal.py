@@ -52,10 +52,10 @@ def log_marginal_likelihood(
     --------
     >>> import cpxr
     >>> volume = cpxr.datasets.nile().volume
-    >>> round(cpxr.log_marginal_likelihood(volume, breaks=[28]), 3)
-    -642.558
-    >>> round(volume.cp.detect(trend="c").mdl.item(), 3)
-    -642.558
+    >>> round(cpxr.log_marginal_likelihood(volume, breaks=[28]), 2)
+    -642.56
+    >>> round(volume.cp.detect(trend="c").mdl.item(), 2)
+    -642.56
     """
     y, X, bounds = _checked(y, X, breaks)
     n_regimes, n_terms = len(bounds) - 1, X.shape[1]

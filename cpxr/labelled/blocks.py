@@ -157,10 +157,11 @@ def _each(task: Callable[[int], int], items: range, workers: int, total: int, un
 
     pool = ThreadPoolExecutor(workers)
     try:
-        with tqdm(
-            total=total, desc="cpxr", unit=f" {unit}", delay=_QUIET_SECONDS, leave=False
-        ) as bar:
-            for done in pool.map(task, items) if workers > 1 else map(task, items):
+        counts = pool.map(task, items) if workers > 1 else map(task, items)
+        first = next(counts)  # It may wait for the compiler, which says nothing of the pace.
+        options = {"desc": "cpxr", "unit": f" {unit}", "delay": _QUIET_SECONDS, "leave": False}
+        with tqdm(total=total, initial=first, **options) as bar:
+            for done in counts:
                 bar.update(done)
     finally:
         pool.shutdown(cancel_futures=True)

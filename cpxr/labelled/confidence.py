@@ -1,14 +1,13 @@
 """The model confidence set of several backtests, computed by arch."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-if TYPE_CHECKING:
-    from cpxr.core.compiled import Floats
+from cpxr.core.compiled import Floats
+from cpxr.labelled import checks
 
 _LOSSES = {"squared": np.square, "absolute": np.abs}
 # The bootstrap of a shorter record says next to nothing about its variance.
@@ -58,12 +57,8 @@ def confidence_set(
     >>> confidence_set({"good": good, "biased": biased}).included.sel(horizon=1).values
     array([ True, False])
     """
-    if not isinstance(loss, str) or loss not in _LOSSES:
-        raise ValueError(f"`loss` must be 'squared' or 'absolute', not {loss!r}.")
-    if not isinstance(prob, Real) or not 0 < prob < 1:
-        raise ValueError(f"`prob` must lie between 0 and 1, such as 0.95, not {prob!r}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise ValueError(f"`seed` must be an integer of at least 0, not {seed!r}.")
+    loss, prob = checks.one_of("loss", loss, _LOSSES), checks.probability(prob)
+    seed = checks.whole_number("seed", seed)
     _arch_mcs()
     errors, dim = _stacked_errors(backtests)
     if errors.chunks:
@@ -73,7 +68,7 @@ def confidence_set(
     pvalue, mean_loss = xr.apply_ufunc(
         _compare,
         _LOSSES[loss](errors.astype(float)),
-        kwargs={"seed": int(seed)},
+        kwargs={"seed": seed},
         input_core_dims=[["model", dim]],
         output_core_dims=[["model"], ["model"]],
         dask="parallelized",
@@ -88,7 +83,7 @@ def confidence_set(
             "pvalue": pvalue.assign_attrs(long_name="Model confidence set p-value"),
             "loss": mean_loss.assign_attrs(long_name=f"Mean {loss} forecast error"),
         },
-        attrs={"loss": loss, "prob": float(prob), "seed": int(seed)},
+        attrs={"loss": loss, "prob": prob, "seed": seed},
     ).transpose(..., "model", "horizon")
 
 
@@ -162,7 +157,7 @@ def _check_alike(first: xr.DataArray, other: xr.DataArray, pair: str) -> None:
             )
 
 
-def _compare(losses: "Floats", seed: int) -> tuple["Floats", "Floats"]:
+def _compare(losses: Floats, seed: int) -> tuple[Floats, Floats]:
     """Map losses on (..., model, date) to p-values and mean losses on (..., model)."""
     pvalues, means = np.full((2, *losses.shape[:-1]), np.nan)
     for cell in np.ndindex(losses.shape[:-2]):
@@ -176,7 +171,7 @@ def _compare(losses: "Floats", seed: int) -> tuple["Floats", "Floats"]:
     return pvalues, means
 
 
-def _pvalues(losses: "Floats", seed: int) -> "Floats":
+def _pvalues(losses: Floats, seed: int) -> Floats:
     """Test one model of each group with the same losses, since arch would divide 0 by 0."""
     twins = [
         next(i for i, other in enumerate(losses) if _same_but_for_rounding(row, other))
@@ -193,5 +188,5 @@ def _pvalues(losses: "Floats", seed: int) -> "Floats":
     return test.pvalues["Pvalue"].sort_index().to_numpy()[group]
 
 
-def _same_but_for_rounding(losses: "Floats", others: "Floats") -> bool:
+def _same_but_for_rounding(losses: Floats, others: Floats) -> bool:
     return bool(np.abs(losses - others).sum() <= _SAME_LOSS * losses.sum())

@@ -23,11 +23,16 @@ _LONG_NAMES = {
 
 
 def check_names(fit: Fit) -> None:
-    """Refuse a panel with a label that is called like one of the variables drawn."""
-    for name in (*fit.panel, *fit.panel_coords()):
+    """Refuse a panel with a label whose name the result cannot hold."""
+    for name in (*fit.panel, *fit.panel_coords(), fit.dim):
+        if "/" in str(name):
+            raise ValueError(
+                f"ArviZ cannot hold a name with a slash, and {name!r} labels the data. "
+                f"Rename it first: fit.rename({{{name!r}: {str(name).replace('/', '_')!r}}})."
+            )
         if name in _LONG_NAMES:
             raise ValueError(
-                f"{name!r} labels the panel, and sample() returns a variable of that name. "
+                f"{name!r} labels the data, and sample() returns a variable of that name. "
                 f"Rename it first: fit.rename({name}='{name}_')."
             )
 

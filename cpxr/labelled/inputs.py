@@ -1,5 +1,6 @@
 """Turn what a user passes into clean, labelled float arrays, computing nothing."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,9 @@ from cpxr.labelled.futureregressors import future_regressors
 from cpxr.labelled.series import RESERVED, sorted_series
 
 __all__ = ["RESERVED", "Inputs", "future_regressors", "gather"]
+
+# xarray names a DataArray after its dask array, if it is given no name.
+_DASK_TOKEN = re.compile(r".+-[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
         )
     name = obj.name if isinstance(obj, xr.DataArray) else None if stack else series[0]
     result, given = sorted_series(source, series, dim, stack)
-    result.name = name
+    result.name = name = None if _DASK_TOKEN.fullmatch(str(name)) else name
     regressors.check_names([name for name, _ in named], series)
     inputs = Inputs(result, aligned(named, result, given) if named else None, dim)
     # In a panel, one series' infinity becomes its status and must not stop the others.

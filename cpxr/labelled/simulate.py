@@ -1,7 +1,6 @@
 """Simulated series, labelled with their true breaks."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cpxr.core.compiled import Ints
 from cpxr.core.processes import PAPER_LENGTH, PAPER_PROCESSES, Regime, draw
+from cpxr.labelled.checks import whole_number
 
 
 def simulate(
@@ -58,9 +58,9 @@ def simulate(
     >>> simulate([{"const": 1, "sigma": 0}, {"ar": [0.5], "sigma": 0}], breaks=[2], length=4).y.data
     array([1.  , 1.  , 0.5 , 0.25])
     """
-    length = _whole_number("length", length, least=1)
-    seed = _whole_number("seed", seed, least=0)
-    rows = 1 if replications is None else _whole_number("replications", replications, least=1)
+    length = whole_number("length", length, least=1)
+    seed = whole_number("seed", seed, least=0)
+    rows = 1 if replications is None else whole_number("replications", replications, least=1)
     regimes = _regimes(process)
     if breaks is None:
         breaks = _scaled_breaks(process, length) if isinstance(process, str) else []
@@ -84,12 +84,6 @@ def simulate(
         },
     )
     return panel.isel(replication=0, drop=True) if replications is None else panel
-
-
-def _whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"`{name}` must be an integer of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _regimes(process: Any) -> Sequence[Regime]:

@@ -15,8 +15,10 @@ def is_full(model: Model, method: Method) -> bool:
     return model.prior == "uniform" and method.name == "gmdl"
 
 
-def posterior_of(regression: Regression, breaks: Ints, model: Model, full: bool) -> Posterior:
-    """Return the posterior of a candidate that found these breaks."""
+def posterior_of(
+    regression: Regression, breaks: Ints, model: Model, full: bool, share: float
+) -> Posterior:
+    """Return the posterior of a candidate with these breaks and this share of the mixture."""
     if full and model.most != 0:
-        return full_posterior(regression, breaks, model.fewest, model.most)
+        return full_posterior(regression, breaks, model.fewest, model.most, share)
     return conditional_posterior(regression.segments, breaks, model.prior)

@@ -28,8 +28,13 @@ def margin(length: int) -> float:
     return max(2 * math.log(length) + 9, 28)
 
 
-def full_posterior(regression: Regression, known: Ints, fewest: int, most: int | None) -> Posterior:
-    """Return the posterior over `fewest` to `most` breaks. `known` is any allowed segmentation."""
+def full_posterior(
+    regression: Regression, known: Ints, fewest: int, most: int | None, share: float = 1.0
+) -> Posterior:
+    """Return the posterior over `fewest` to `most` breaks. `known` is any allowed segmentation.
+
+    One with a small `share` of a mixture may leave more out, for the same error in the whole.
+    """
     segments, (nodes, before, breaks) = regression.segments, regression.best_paths
     room = segments.length // segments.min_size - 1
     most = room if most is None else min(most, room)
@@ -37,7 +42,7 @@ def full_posterior(regression: Regression, known: Ints, fewest: int, most: int |
         target = before[-1] - math.log(max(len(breaks), 1))
     else:
         target = regression.mdl(known) - regression.offset
-    floor = floor_for(target - margin(segments.length), before)
+    floor = floor_for(target - margin(segments.length) - math.log(share), before)
     *_, tally = sweep(segments, nodes, floor, SUM, most + 1)
 
     counts, weights = from_first_node(tally)
