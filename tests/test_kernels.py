@@ -98,15 +98,19 @@ def test_an_interval_is_the_shortest_that_holds_the_estimate(seed):
     probability = rng.dirichlet(np.full(40, 0.2)) * rng.uniform(1, 3)
     is_break = np.arange(40) == (estimate := rng.integers(5, 35))
     window = range(math.ceil(estimate / 2), math.ceil((estimate + 40) / 2))
-    exists = min(probability[window].sum(), 1)
-    shortest = min(
-        (high - low, -probability[low : high + 1].sum(), low, high)
-        for low in window
-        for high in window
-        if low <= estimate <= high and probability[low : high + 1].sum() >= 0.8 * exists
-    )
-    [found] = break_intervals(probability, is_break, np.ones(40, bool), 0.8)
-    assert found == (*shortest[2:], pytest.approx(exists))
+    owned = probability[window].sum()
+
+    def shortest(mass):
+        return min(
+            (high - low, -probability[low : high + 1].sum(), low, high)
+            for low in window
+            for high in window
+            if low <= estimate <= high and probability[low : high + 1].sum() >= mass
+        )[2:]
+
+    for min_size, mass in {40: min(owned, 1), 0: owned}.items():
+        [found] = break_intervals(probability, is_break, np.ones(40, bool), 0.8, min_size)
+        assert found == (*shortest(0.8 * mass), pytest.approx(min(owned, 1)))
 
 
 @pytest.mark.parametrize("order", [1, 2, 5])

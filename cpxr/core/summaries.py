@@ -9,12 +9,12 @@ from cpxr.core.regression import Regression
 
 
 def break_intervals(
-    probability: Floats, is_break: Flags, used: Flags, level: float
+    probability: Floats, is_break: Flags, used: Flags, level: float, min_size: int
 ) -> list[tuple[int, int, float]]:
     """Return each break's lower and upper position, and the probability that it exists.
 
-    A break owns the probability up to halfway to its neighbours, at most 1. Its interval is the
-    shortest that holds the estimate and `level` of that probability.
+    A break owns the probability up to halfway to its neighbours. Its interval is the shortest
+    that holds the estimate and `level` of that sum.
     """
     rows = np.flatnonzero(used | is_break | (probability > 0))
     probability, bounds = probability[rows], [0, *np.flatnonzero(is_break[rows]), len(rows)]
@@ -22,14 +22,23 @@ def break_intervals(
     for before, estimate, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
         first, stop = (before + estimate + 1) // 2, (estimate + after + 1) // 2
         below = np.concatenate(([0.0], probability[first:stop].cumsum()))
-        lows = np.arange(estimate - first + 1)
         exists = min(below[-1], 1.0)
-        highs = below.searchsorted(below[lows] + level * exists).clip(len(lows))
-        lows, highs = lows[highs < len(below)], highs[highs < len(below)]
-        # Of equally short intervals, take the one that holds the most.
-        best = np.argmin(highs - lows - (below[highs] - below[lows]) / (below[-1] + 1))
-        result.append((rows[first + lows[best]], rows[first + highs[best] - 1], exists))
+        # A sum above 1 counts a second break. An interval too short for two need not hold that.
+        low, high = _shortest(below, estimate - first, level * exists)
+        if high - low >= min_size:
+            low, high = _shortest(below, estimate - first, level * below[-1])
+        result.append((rows[first + low], rows[first + high], exists))
     return result
+
+
+def _shortest(below: Floats, inside: int, mass: float) -> tuple[int, int]:
+    """Return the ends of the shortest interval with this mass, from the mass below each place."""
+    lows = np.arange(inside + 1)
+    stops = below.searchsorted(below[lows] + mass).clip(inside + 1)
+    lows, stops = lows[stops < len(below)], stops[stops < len(below)]
+    # Of equally short intervals, take the one that holds the most.
+    best = np.argmin(stops - lows - (below[stops] - below[lows]) / (below[-1] + 1))
+    return lows[best], stops[best] - 1
 
 
 class RegimeRows(NamedTuple):

@@ -20,6 +20,7 @@ def confidence_set(
     *,
     loss: str = "squared",
     prob: float = 0.95,
+    block_size: int | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Find the models whose forecasts are not significantly worse than the best one's.
@@ -37,6 +38,9 @@ def confidence_set(
         How a forecast error is scored.
     prob : float
         The confidence level. A higher one keeps more models.
+    block_size : int, optional
+        The bootstrap's mean block, in dates. By default the square root of their number, which
+        allows for losses that are correlated in time. Shorter blocks reject more models.
     seed : int
         The same seed gives the same result on any chunking or slice of the panel.
 
@@ -59,6 +63,8 @@ def confidence_set(
     """
     loss, prob = checks.one_of("loss", loss, _LOSSES), checks.probability(prob)
     seed = checks.whole_number("seed", seed)
+    if block_size is not None:
+        block_size = checks.whole_number("block_size", block_size, 1)
     _arch_mcs()
     errors, dim = _stacked_errors(backtests)
     if errors.chunks:
@@ -68,7 +74,7 @@ def confidence_set(
     pvalue, mean_loss = xr.apply_ufunc(
         _compare,
         _LOSSES[loss](errors.astype(float)),
-        kwargs={"seed": seed},
+        kwargs={"block_size": block_size, "seed": seed},
         input_core_dims=[["model", dim]],
         output_core_dims=[["model"], ["model"]],
         dask="parallelized",
@@ -157,7 +163,7 @@ def _check_alike(first: xr.DataArray, other: xr.DataArray, pair: str) -> None:
             )
 
 
-def _compare(losses: Floats, seed: int) -> tuple[Floats, Floats]:
+def _compare(losses: Floats, block_size: int | None, seed: int) -> tuple[Floats, Floats]:
     """Map losses on (..., model, date) to p-values and mean losses on (..., model)."""
     pvalues, means = np.full((2, *losses.shape[:-1]), np.nan)
     for cell in np.ndindex(losses.shape[:-2]):
@@ -167,11 +173,11 @@ def _compare(losses: Floats, seed: int) -> tuple[Floats, Floats]:
         finite = np.isfinite(means[cell])
         if shared.shape[1] >= _MIN_DATES and finite.any():
             pvalues[cell] = 0.0  # A forecast that overflowed loses to any that did not.
-            pvalues[cell][finite] = _pvalues(shared[finite], seed)
+            pvalues[cell][finite] = _pvalues(shared[finite], block_size, seed)
     return pvalues, means
 
 
-def _pvalues(losses: Floats, seed: int) -> Floats:
+def _pvalues(losses: Floats, block_size: int | None, seed: int) -> Floats:
     """Test one model of each group with the same losses, since arch would divide 0 by 0."""
     twins = [
         next(i for i, other in enumerate(losses) if _same_but_for_rounding(row, other))
@@ -181,7 +187,7 @@ def _pvalues(losses: Floats, seed: int) -> Floats:
     if distinct.size == 1:
         return np.ones(len(losses))
     # The p-values do not depend on `size`.
-    test = _arch_mcs()(losses[distinct].T, size=0.05, reps=1000, seed=seed)
+    test = _arch_mcs()(losses[distinct].T, size=0.05, reps=1000, block_size=block_size, seed=seed)
     # Losses a constant apart have no variance; the infinite statistic rightly rejects the worse.
     with np.errstate(divide="ignore", invalid="ignore"):
         test.compute()

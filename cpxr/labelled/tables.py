@@ -44,7 +44,7 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     fit, prob = Fit(dataset), checks.probability(prob)
     names = [n for n in ("is_break", "fitted", "break_probability") if n in dataset]
     operands = [Operand(dataset[name].variable, [fit.dim]) for name in names]
-    [found] = map_panel(partial(_break_rows, prob), operands, _TABLES).values()
+    [found] = map_panel(partial(_break_rows, fit.model, prob), operands, _TABLES).values()
     cells, rows, status = _collect(fit, found)
     warn_of_skipped(status)
     rows = np.concatenate([np.empty((0, 4)), *rows])
@@ -57,7 +57,11 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
 
 
 def _break_rows(
-    level: float, is_break: np.ndarray, fitted: np.ndarray, probability: np.ndarray | None = None
+    model: Model,
+    level: float,
+    is_break: np.ndarray,
+    fitted: np.ndarray,
+    probability: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     result, is_break = np.full(len(is_break), None), is_break == 1
     for cell in np.flatnonzero(is_break.any(axis=1)):
@@ -66,7 +70,8 @@ def _break_rows(
         rows[:, 0] = positions
         if probability is not None:
             used = ~np.isnan(fitted[cell])
-            rows[:, 1:] = break_intervals(probability[cell], is_break[cell], used, level)
+            size = model.shortest_regime(min(model.specs, key=len), used.sum())
+            rows[:, 1:] = break_intervals(probability[cell], is_break[cell], used, level, size)
     return {"rows": result[..., None]}
 
 

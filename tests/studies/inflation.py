@@ -1,7 +1,6 @@
 """The paper's forecasts of US inflation: ten models, two losses, and their confidence sets."""
 
 import pandas as pd
-from arch.bootstrap import MCS
 
 import cpxr
 from tests.studies.report import main
@@ -51,24 +50,19 @@ def study():
     yield "errors", "Forecast errors, by months ahead", errors
     yield "excess", "Ours less the paper's", errors - PAPER
 
-    sets = {name: cpxr.confidence_set(backtests, loss=loss) for name, loss in LOSSES.items()}
-    for variable, title in {"included": "In the 95% confidence set", "pvalue": "p-values"}.items():
-        parts = {name: found[variable].to_pandas() for name, found in sets.items()}
-        yield variable, title, pd.concat(parts, axis=1)
+    sets = _confidence_sets(backtests)
+    yield "included", "In the 95% confidence set", sets["included"]
+    yield "pvalue", "p-values", sets["pvalue"]
     title = "In the 95% confidence set, if months are resampled one by one"
-    yield "independent", title, _sets_without_blocks(backtests)
+    yield "independent", title, _confidence_sets(backtests, block_size=1)["included"]
 
 
-def _sets_without_blocks(backtests):
-    """Repeat the test as if losses were independent, to see how much the paper's sets owe to it."""
-    columns = {}
-    for loss, horizon in PAPER.columns:
-        errors = {name: b.error.sel(horizon=horizon).to_series() for name, b in backtests.items()}
-        losses = pd.DataFrame(errors).dropna().abs() ** (2 if loss == "rmsfe" else 1)
-        test = MCS(losses, size=0.05, reps=1000, block_size=1, seed=0)
-        test.compute()
-        columns[loss, horizon] = losses.columns.isin(test.included)
-    return pd.DataFrame(columns, PAPER.index)
+def _confidence_sets(backtests, **options):
+    sets = {k: cpxr.confidence_set(backtests, loss=loss, **options) for k, loss in LOSSES.items()}
+    return {
+        variable: pd.concat({k: found[variable].to_pandas() for k, found in sets.items()}, axis=1)
+        for variable in ("included", "pvalue")
+    }
 
 
 if __name__ == "__main__":
