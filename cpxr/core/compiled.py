@@ -44,6 +44,11 @@ def step(function: Function) -> Function:
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True)(function))
 
 
+def inline_step(function: Function) -> Function:
+    """Compile a step into each caller. That takes longer, so keep it for the innermost loops."""
+    return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
+
+
 class _Announcer(event.Listener):
     """Explain the pause, the first time that one of our kernels has to be compiled."""
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cpxr.core.compiled import Floats, Ints
+from cpxr.core.compiled import Flags, Floats, Ints, kernel
 from cpxr.core.design import Design, designs
 from cpxr.core.model import Model
 from cpxr.core.optimum import first_best
@@ -88,7 +88,7 @@ def detect(y: Floats, exog: Floats, model: Model) -> dict[str, NDArray[Any]]:
 
 def search_all(design: Design, model: Model) -> tuple[Candidates, Floats, Regression]:
     """Return the candidates, their MDL (NaN if too short), and the best one's regression."""
-    shortest = design.counts[design.counts > 0].min()
+    shortest = min(filter(None, design.counts.tolist()))
     mdl = np.full((len(model.specs), len(model.methods)), -np.inf)
     found: dict[tuple[int, int], Ints] = {}
     memo: dict[Any, Any] = {}
@@ -102,8 +102,9 @@ def search_all(design: Design, model: Model) -> tuple[Candidates, Floats, Regres
     if regression.spec != model.specs[best[0]]:
         regression = Regression(design, model.specs[best[0]], model)
     weight = np.exp(mdl - mdl[best])
-    candidates = Candidates(found, weight / weight.sum(), best)
-    return candidates, np.where(mdl > -np.inf, mdl, np.nan), regression
+    if len(found) < mdl.size:
+        mdl[np.isinf(mdl)] = np.nan
+    return Candidates(found, weight / weight.sum(), best), mdl, regression
 
 
 def mixture(
@@ -134,7 +135,6 @@ def _detect_one(design: Design, model: Model, out: dict[str, NDArray[Any]]) -> N
     out["best_spec"][...], out["best_method"][...] = candidates.best
     out["n_breaks"][...], out["mdl"][...] = len(breaks), out["candidate_mdl"][candidates.best]
     out["is_break"][:] = out["candidate_break"][candidates.best]
-    out["is_break"].cumsum(out=out["regime"])
     _write_fit(regression, breaks, out)
     if model.posterior:
         out["break_probability"][:] = out["n_breaks_probability"][:] = 0.0
@@ -147,10 +147,38 @@ def _detect_one(design: Design, model: Model, out: dict[str, NDArray[Any]]) -> N
 def _write_fit(regression: Regression, breaks: Ints, out: dict[str, NDArray[Any]]) -> None:
     design, bounds = regression.design, regression.bounds(breaks)
     fits = regression.fit(bounds[:-1], bounds[1:])
-    coef = regression.on_all_terms(fits.coef)
-    for series in design.counts.nonzero()[0]:
-        coef[:, series].take(out["regime"], axis=0, out=out["coef"][series], mode="clip")
-        fits.sigma[:, series].take(out["regime"], out=out["sigma"][series], mode="clip")
-        rows = out["coef"][series].take(design.rows, axis=0)
-        fitted = np.einsum("tk,kt->t", rows, design.values[series, :-1])
-        out["fitted"][series, design.rows] = np.where(design.used[series], fitted, np.nan)
+    names = ("regime", "coef", "sigma", "fitted")
+    _paint(
+        *(design.values, design.used, design.rows, design.counts, out["is_break"]),
+        *(regression.on_all_terms(fits.coef), fits.sigma, *(out[name] for name in names)),
+    )
+
+
+@kernel
+def _paint(
+    values: Floats,
+    used: Flags,
+    rows: Ints,
+    counts: Ints,
+    is_break: Flags,
+    regime_coef: Floats,
+    regime_sigma: Floats,
+    regime: NDArray[np.int32],
+    coef: Floats,
+    sigma: Floats,
+    fitted: Floats,
+) -> None:
+    """Spread each regime's fit over its times, for the series that have an answer."""
+    number = row = 0
+    for time in range(len(regime)):
+        regime[time] = number = number + is_break[time]
+        is_row = row < len(rows) and rows[row] == time
+        for series in range(len(counts)):
+            if counts[series]:
+                sigma[series, time], total = regime_sigma[number, series], 0.0
+                for term in range(coef.shape[2]):
+                    coef[series, time, term] = regime_coef[number, series, term]
+                    total += coef[series, time, term] * values[series, term, row] if is_row else 0.0
+                if is_row and used[series, row]:
+                    fitted[series, time] = total
+        row += is_row

@@ -76,20 +76,21 @@ def optimum(segments: Segments, paths: BestPaths, fewest: int, most: int | None)
         floor = floor_for(score - math.log(most), before)
     *_, tally = sweep(segments, nodes, floor, BEST, min(most, max(found, fewest)) + 1)
     counts, scores = from_first_node(tally)
-    criterion = np.where(counts >= fewest, scores - np.log(np.maximum(counts, 1)), -np.inf)
-    return nodes[path_with(tally, counts[first_best(criterion)])]
+    if len(counts) > 1:
+        criterion = np.where(counts >= fewest, scores - np.log(np.maximum(counts, 1)), -np.inf)
+        counts = counts[first_best(criterion) :]
+    return nodes[path_with(tally, counts[0])]
 
 
 def first_best(values: Floats) -> int:
     """Return the first index whose value is the largest but for rounding."""
-    return int(np.argmax(values >= values.max() - TIE))
+    return int((values >= values.max() - TIE).argmax()) if values.size > 1 else 0
 
 
 def path_with(tally: Tally, n_breaks: int) -> Ints:
     """Return the inner nodes of the best path that has this many."""
     path, node = np.empty(n_breaks, np.int64), 0
     for i in range(n_breaks):
-        path[i] = node = tally.links[
-            tally.offsets[node + 1] + n_breaks + 1 - i - tally.fewest[node]
-        ]
+        entry = tally.offsets[node + 1] + (n_breaks + 1 - i) - tally.fewest[node]
+        path[i] = node = tally.links[entry]
     return path

@@ -66,7 +66,7 @@ class Regression:
 
     def bounds(self, breaks: Ints) -> Ints:
         """Return the breaks between 0 and the length."""
-        return np.concatenate(((0,), breaks, (self.segments.length,)), dtype=np.int64)
+        return np.array([0, *breaks.tolist(), self.segments.length], np.int64)
 
     def mdl(self, breaks: Ints) -> float:
         """Return the paper's criterion."""

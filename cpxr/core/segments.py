@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, routine, step
+from cpxr.core.compiled import Floats, Ints, inline_step, kernel, routine, step
 from cpxr.core.lanes import (
     WIDTH,
     Lanes,
@@ -116,7 +116,7 @@ def absorb(state: Floats, limits: Floats, series: int, first: int, weight: Lanes
     store(state, squares, load(state, squares) + weight * residual * residual)
 
 
-@step
+@inline_step
 def extend(segments: Segments, state: Floats, here: int, there: int) -> None:
     """Add the rows between two positions to every lane, in logarithmic time."""
     table, totals, limits = segments.table, segments.totals, segments.limits
@@ -171,23 +171,23 @@ def evaluate(segments: Segments, state: Floats) -> tuple[Lanes, Lanes, Lanes]:
     return where(load(state, _SIZE) >= segments.min_size, score, -np.inf), likelihood, penalty
 
 
-@step
+@inline_step
 def advance(segments: Segments, state: Floats, starts: Ints, at: int, to: int, sign: int) -> int:
     """Move a state on from `at`, beginning each start's lane on the way. Return where it stands.
 
     Positions ascend, or descend if `sign` is -1. A state never moves back.
     """
-    if (to - at) * sign <= 0:
-        return at
-    if (starts[-1] - at) * sign >= 0:
-        for lane in range(starts.size):
-            if 0 <= (starts[lane] - at) * sign < (to - at) * sign:
-                if starts[lane] != at:
-                    extend(segments, state, at, starts[lane])
-                at = starts[lane]
+    # Starts are at least a row apart, so the lanes before this one have begun.
+    lane = max(starts.size - 1 - (starts[-1] - at) * sign, 0)
+    while (to - at) * sign > 0:
+        while lane < starts.size and (starts[lane] - at) * sign <= 0:
+            if starts[lane] == at:
                 begin(state, lane)
-    extend(segments, state, at, to)
-    return to
+            lane += 1
+        stop = starts[lane] if lane < starts.size and (to - starts[lane]) * sign > 0 else to
+        extend(segments, state, at, stop)
+        at = stop
+    return at
 
 
 @kernel

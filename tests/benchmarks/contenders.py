@@ -46,7 +46,7 @@ def mean_and_variance(length):
 
 WORKS = {
     "AR(2), T = 1,024, panel": partial(autoregression, 1024, 500),
-    "AR(1) without a break, T = 1,024, panel": partial(autoregression, 1024, 500, 0),
+    "AR(2), T = 1,024, panel, no break": partial(autoregression, 1024, 500, 0),
     "AR(2), T = 16,384": partial(autoregression, 16_384),
     "AR(2), T = 20,000": partial(autoregression, 20_000),
     "mean and variance, T = 100,000": partial(mean_and_variance, 100_000),

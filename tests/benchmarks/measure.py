@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.benchmarks.contenders import CONTENDERS, WORKS
 
-_SECONDS = 4  # Repeat for about this long, and keep the fastest run.
+_SECONDS = 2  # Repeat for about this long, and keep the fastest run.
 
 
 def peak_megabytes():

@@ -35,6 +35,8 @@ RATIOS = [
     *(((PANEL, n), (PANEL, f"{n}, 2 cores"), "at least 1.8") for n in ("gmdl", "bare detect()")),
 ]
 
+# The contenders take turns, so that a slow spell of the machine does not fall on one alone.
+_ROUNDS, _SLOW_SECONDS = 3, 1
 _STARTUP = """
 import time
 import numpy, xarray
@@ -69,9 +71,14 @@ def time_runs(cache):
     row(*["---"] * 5)
     results = {}
     for work, contenders in RUNS.items():
-        for name in contenders:
-            found = python("-m", "tests.benchmarks.measure", work, name, NUMBA_CACHE_DIR=cache)
-            results[work, name] = found
+        rounds = {name: [] for name in contenders}
+        for name in contenders * _ROUNDS:
+            if not rounds[name] or rounds[name][0]["cpu"] < _SLOW_SECONDS:
+                measure = ("-m", "tests.benchmarks.measure", work, name)
+                rounds[name].append(python(*measure, NUMBA_CACHE_DIR=cache))
+        for name, runs in rounds.items():
+            best = {clock: min(run[clock] for run in runs) for clock in ("cpu", "wall")}
+            results[work, name] = found = runs[0] | best
             milliseconds = format(float(format(1e3 * found["cpu"], ".3g")), ",g")
             right = f"{found['right']} of {found['series']}"
             row(work, name, milliseconds, round(found["megabytes"]), right)

@@ -1,6 +1,7 @@
 """The table of searches. A new search is one file and one line here."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,8 +72,8 @@ def find_breaks(problem: Problem) -> Ints:
     if model.most == 0 or segments.length < 2 * segments.min_size:
         return np.empty(0, np.int64)
     breaks = search_for(problem.method).run(problem)
-    bounds = problem.regression.bounds(breaks)
-    if (bounds[1:] - bounds[:-1]).min() < segments.min_size:
+    regimes = pairwise([0, *breaks.tolist(), segments.length])
+    if any(stop - start < segments.min_size for start, stop in regimes):
         breaks = problem.longest_subset(breaks)
     if model.most is not None and len(breaks) > model.most:
         breaks = problem.best_subset(breaks)
