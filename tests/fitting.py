@@ -18,9 +18,10 @@ def positions(fit):
 
 
 def regression_of(y, X, min_size):
-    """Return the core's regression of y on X, whose first column is the intercept."""
+    """Return the core's regression of one series or a group on X, intercept first."""
     spec = tuple(range(X.shape[1]))
-    terms = Terms(True, None, 0, np.empty((0, len(y))), X.shape[1] - 1)
+    terms = Terms(True, None, 0, np.empty((0, len(X))), X.shape[1] - 1)
     model = Model(terms, (spec,), (), min_size)
-    [design] = designs(y[None, None], X[None, None, :, 1:], model)
+    y = np.atleast_2d(y)
+    [design] = designs(y[None], np.tile(X[:, 1:], (1, len(y), 1, 1)), model)
     return Regression(design, spec, model)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
-from cpxr.core.posteriors import conditional
+import cpxr
+from cpxr.core.posteriors import conditional, full
+from cpxr.core.segments import score_table
 from tests import oracles
-from tests.fitting import fit_arrays, positions
+from tests.fitting import fit_arrays, positions, regression_of
 from tests.oracles import Oracle, awkward_series, marginals
 
 COUNTS = [{}, {"max_breaks": 1}, {"max_breaks": 2}, {"n_breaks": 1}, {"n_breaks": 3}]
@@ -108,3 +111,36 @@ def test_trimmed_windows_give_the_same_conditional_posterior(monkeypatch):
     trimmed = fit_arrays(y, X, posterior="conditional")
     assert np.count_nonzero(trimmed.break_probability) < np.count_nonzero(whole.break_probability)
     np.testing.assert_allclose(trimmed.break_probability, whole.break_probability, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_pruning_holds_for_groups_with_gaps_and_for_exact_fits(seed):
+    """Here the scores are the kernel's own, since the floor and the pooling are part of them."""
+    rng, length, min_size = np.random.default_rng(seed), 330, [6, 20, 70][seed // 12]
+    y, X = awkward_series(seed, length, 2, min_size)
+    y = y + rng.normal(size=(1 + seed % 3, length))
+    y = y.round() if seed % 4 == 1 else y
+    for row in y:
+        start = rng.integers(length)
+        row[start : start + rng.integers(120)] = np.nan if seed % 2 else 1.0
+    segments = regression_of(y, X, min_size).segments
+    every = np.arange(segments.length + 1)
+    scores = score_table(segments, every, every, 1).T
+    data = xr.DataArray(y, dims=("series", "time"))
+    exog = xr.DataArray(X[:, 1], dims="time", name="x")
+    fit = data.cp.detect(exog=exog, min_size=min_size, common="series").isel(series=0)
+    fit = fit.isel(time=~np.isnan(y).all(axis=0))
+    assert positions(fit) == oracles.unpruned_optimum(scores, min_size)[0]
+    if min_size > 6:
+        places, _ = oracles.unpruned_posterior(scores, min_size)
+        np.testing.assert_allclose(fit.break_probability, places, atol=1e-7)
+
+
+@pytest.mark.parametrize("n_regimes", [1, 3, 40])
+def test_a_wider_margin_changes_no_probability_on_a_long_series(n_regimes, monkeypatch):
+    y = np.random.default_rng(0).normal(np.repeat(np.arange(n_regimes) % 2, 6000 // n_regimes))
+    fit = cpxr.detect(y, trend="c")
+    monkeypatch.setattr(full, "margin", lambda length: 45)
+    wider = cpxr.detect(y, trend="c")
+    for name in ("break_probability", "n_breaks_probability"):
+        np.testing.assert_allclose(fit[name], wider[name], atol=1e-5)

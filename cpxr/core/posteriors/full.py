@@ -23,7 +23,7 @@ _NO_FLOW = -40.0  # a log probability
 def margin(length: int) -> float:
     """Return how far below the optimum a segment's best segmentation must lie to be left out.
 
-    There are fewer than T**2 / 2 segments, so those left out weigh under 1e-4 together.
+    There are fewer than T**2 / 2 segments, so those segmentations weigh under 1e-4 together.
     """
     return max(2 * math.log(length) + 9, 28)
 
