@@ -94,6 +94,10 @@ class Model:
 def fourier_waves(phase: Floats, harmonics: int) -> Floats:
     """Return sin1, cos1, sin2, ... on (wave, time), from phases counted in cycles."""
     angles = 2 * np.pi * np.arange(1, harmonics + 1)[:, None] * phase
-    waves = np.stack([np.sin(angles), np.cos(angles)], axis=1).reshape(2 * harmonics, -1)
-    # sin(pi) must be 0, or a harmonic at the sampling rate would be rounding noise made large.
-    return waves.round(12)
+    waves = np.stack([np.sin(angles), np.cos(angles)], axis=1)
+    for pair, turns in zip(waves, np.exp(1j * angles), strict=True):
+        # At two rows a cycle the pair is one wave. The other would fit only the calendar's jitter.
+        if abs(np.mean(turns**2)) > 0.98 and abs(turns.mean()) < 0.5:
+            pair[np.argmin((pair**2).sum(axis=1))] = 0.0
+    # sin(2 pi) must be 0, or a harmonic at the sampling rate would be rounding noise made large.
+    return waves.reshape(2 * harmonics, -1).round(12)

@@ -41,6 +41,12 @@ def _shortest(below: Floats, inside: int, mass: float) -> tuple[int, int]:
     return lows[best], stops[best] - 1
 
 
+def is_pinned(positions: Ints, used: Flags, min_size: int) -> Flags:
+    """Say which breaks are as near to an end as `min_size` allows, within 5%."""
+    before = (used.cumsum() - used)[positions]
+    return np.minimum(before, used.sum() - before) <= 1.05 * min_size
+
+
 class RegimeRows(NamedTuple):
     """One series' regimes."""
 

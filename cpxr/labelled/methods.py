@@ -9,6 +9,7 @@ from cpxr.core.model import Method
 from cpxr.core.searches import EXACT_UP_TO, SEARCHES, search_for
 from cpxr.labelled import checks
 
+_DEFAULT_THRESHOLD = 3
 _SEL = ("bs", "wbs", "lrsm", "bsmdl", "wbsmdl", "pgmdl")
 _LOCAL = [
     *(Method(name, float(threshold)) for name in ("bsmdl", "wbsmdl") for threshold in range(5)),
@@ -32,6 +33,11 @@ def choose_methods(method: Any, threshold: Any, length: int) -> dict[str, Method
                 levels = thresholds if SEARCHES[name].threshold else [0.0]
                 methods += [Method(name, level) for level in levels]
     methods = [method for i, method in enumerate(methods) if method not in methods[:i]]
+    if thresholds != [_DEFAULT_THRESHOLD] and not any(search_for(m).threshold for m in methods):
+        checks.warn(
+            "threshold has no effect: only 'bsmdl' and 'wbsmdl' use it. "
+            "For fewer breaks, use max_breaks or a larger min_size."
+        )
     counts, labelled = Counter(method.name for method in methods), {}
     for method in methods:
         label = method.name

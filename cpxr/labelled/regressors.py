@@ -127,6 +127,11 @@ def check_names(names: list[str], series: list[str]) -> None:
                 f"{name!r} is both y and a regressor. Remove it from one of them, use lags= for "
                 "its own past, or rename the regressor if it is another series."
             )
+        if name == "const":
+            raise ValueError(
+                "The regressor 'const' has the name of cpxr's own intercept, which is always "
+                "there unless trend='n'. Drop that column. Rename it if it is something else."
+            )
         if _OUR_TERMS.fullmatch(name):
             raise ValueError(
                 f"The regressor {name!r} has the name of one of cpxr's own terms or columns. "

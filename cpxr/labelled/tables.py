@@ -10,7 +10,7 @@ import xarray as xr
 
 from cpxr.core.model import Model
 from cpxr.core.stored import Stored, restore
-from cpxr.core.summaries import RegimeRows, break_intervals, regime_rows
+from cpxr.core.summaries import RegimeRows, break_intervals, is_pinned, regime_rows
 from cpxr.labelled import checks
 from cpxr.labelled.blocks import Operand, Result, map_panel
 from cpxr.labelled.fit import Fit, warn_of_skipped
@@ -32,7 +32,8 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     pandas.DataFrame
         A row a break: the panel's labels, the date, its ``position``, the dates ``lower`` and
         ``upper``, and the ``probability`` of a break between the midpoints to its neighbours.
-        The last three are missing under ``posterior=None``. Skipped series raise a warning.
+        The last three are missing under ``posterior=None``. Skipped series raise a warning, as do
+        breaks that the default ``min_size`` may have moved.
 
     Examples
     --------
@@ -42,12 +43,21 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     0  1899        28   1897   1900          1.0
     """
     fit, prob = Fit(dataset), checks.probability(prob)
-    names = [n for n in ("is_break", "fitted", "break_probability") if n in dataset]
-    operands = [Operand(dataset[name].variable, [fit.dim]) for name in names]
+    variables = fit.dataset.variables
+    operands = [Operand(variables["best_spec"], ())]
+    operands += [Operand(variables[name], [fit.dim]) for name in ("is_break", "fitted")]
+    if "break_probability" in variables:
+        operands.append(Operand(variables["break_probability"], [fit.dim]))
+        operands.append(Operand(_chance_of_none(fit.dataset), ()))
     [found] = map_panel(partial(_break_rows, fit.model, prob), operands, _TABLES).values()
     cells, rows, status = _collect(fit, found)
     warn_of_skipped(status)
-    rows = np.concatenate([np.empty((0, 4)), *rows])
+    rows = np.concatenate([np.empty((0, 5)), *rows])
+    if fit.settings.min_size is None and rows[:, 4].any():
+        checks.warn(
+            f"{rows[:, 4].sum():,.0f} of {len(rows):,} breaks are as near to an end as the default "
+            "min_size allows, and may truly be nearer. Compare with a smaller min_size."
+        )
     position, labels = rows[:, 0].astype(np.int64), fit.axis.labels
     columns = {**fit.panel_labels(cells), fit.dim: labels[position], "position": position}
     for name, edge in {"lower": rows[:, 1], "upper": rows[:, 2]}.items():
@@ -56,22 +66,26 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     return pd.DataFrame(columns | {"probability": rows[:, 3]})
 
 
-def _break_rows(
-    model: Model,
-    level: float,
-    is_break: np.ndarray,
-    fitted: np.ndarray,
-    probability: np.ndarray | None = None,
-) -> dict[str, np.ndarray]:
-    result, is_break = np.full(len(is_break), None), is_break == 1
+def _chance_of_none(dataset: xr.Dataset) -> xr.Variable:
+    counts = dataset.get("n_breaks_probability")
+    if counts is None or "m" not in counts.dims:
+        return xr.Variable((), 0.0)
+    return counts.reindex(m=[0], fill_value=0.0).variable.squeeze("m")
+
+
+def _break_rows(model: Model, level: float, *arrays: np.ndarray) -> dict[str, np.ndarray]:
+    """Give each break its position, interval, probability, and whether `min_size` may bind."""
+    best_spec, flags, fitted, *posterior = arrays
+    result, is_break = np.full(len(flags), None), flags == 1
     for cell in np.flatnonzero(is_break.any(axis=1)):
-        positions = np.flatnonzero(is_break[cell])
-        result[cell] = rows = np.full((len(positions), 4), np.nan)
-        rows[:, 0] = positions
-        if probability is not None:
-            used = ~np.isnan(fitted[cell])
-            size = model.shortest_regime(min(model.specs, key=len), used.sum())
-            rows[:, 1:] = break_intervals(probability[cell], is_break[cell], used, level, size)
+        positions, used = np.flatnonzero(is_break[cell]), ~np.isnan(fitted[cell])
+        size = model.shortest_regime(model.specs[int(best_spec[cell])], used.sum())
+        result[cell] = rows = np.full((len(positions), 5), np.nan)
+        rows[:, 0], rows[:, 4] = positions, is_pinned(positions, used, size)
+        if posterior:
+            probability, none = (array[cell] for array in posterior)
+            rows[:, 1:4] = break_intervals(probability, is_break[cell], used, level, size)
+            rows[:, 3] = np.minimum(rows[:, 3], 1 - none)
     return {"rows": result[..., None]}
 
 

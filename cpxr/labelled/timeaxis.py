@@ -104,7 +104,8 @@ class TimeAxis:
             if is_number:
                 raise ValueError(
                     f"season={season} has no unit, and {self.name!r} holds {self.kind}. "
-                    f'Use "year", "week", "day" or a duration such as "{season}D" or "{season}h".'
+                    'Use "year" for the cycle of monthly or quarterly data; otherwise "week", '
+                    f'"day" or a duration such as "{season}D".'
                 )
             phase, step = self._calendar_cycles(season)
         else:

@@ -17,7 +17,7 @@ from cpxr.views.plots.timeline import Timeline
 
 _NEEDED = (
     *("observed", "fitted", "sigma", "is_break", "break_probability"),
-    *("best_spec", "best_method"),
+    *("n_breaks_probability", "best_spec", "best_method"),
 )
 _BARS = 4000
 
