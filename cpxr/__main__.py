@@ -1,6 +1,7 @@
 """`python -m cpxr`: find the breaks in four real series, list them and draw them."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -25,11 +26,15 @@ def main(arguments: list[str] | None = None) -> None:
     print(f"The US economy by quarter. Source: {data.attrs['source']}.", flush=True)
     fit = data.cp.detect(_SERIES)
     print("\nEach break, its 95% interval, and the probability that it exists:\n")
-    print(fit.cp.breaks().to_string(index=False, float_format="{:.2f}".format))
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as notes:
+        print(fit.cp.breaks().to_string(index=False, float_format="{:.2f}".format))
+    for note in notes:
+        print(f"\nNote: {note.message}")
 
     figure = Figure(figsize=(11, 6.4), dpi=130, layout="constrained")
     axes = figure.subplots(4, 2, height_ratios=[3.2, 1] * 2)
-    fit.cp.plot(ax=axes.T)  # a series and its probability, then the next
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the same notes
+        fit.cp.plot(ax=axes.T)  # a series and its probability, then the next
     try:
         figure.savefig(picture)
     except (OSError, ValueError) as error:
