@@ -42,6 +42,6 @@ def test_the_demo_runs(source, python, tmp_path):
     run(python, "-m", "pip", "uninstall", "--yes", "cpxr")
     run(python, "-m", "pip", "install", target)
     done = run(python, "-m", "cpxr")
-    assert "1899" in done.stdout
+    assert "gdp_growth 1983-07-01" in done.stdout
     assert "compiling" in done.stderr
     assert next(tmp_path.glob("*.png")).stat().st_size > 10_000
