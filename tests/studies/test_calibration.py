@@ -13,7 +13,8 @@ def tables():
 
 @pytest.mark.parametrize("process", "BCDEF")
 def test_break_intervals_cover_90_percent(tables, process):
-    assert tables["intervals"].loc[("uniform", process), "right count"] >= 90
+    measures = ["right count", "all intervals", "all true breaks"]
+    assert (tables["intervals"].loc[("uniform", process), measures] >= 90).all()
 
 
 @pytest.mark.parametrize("process", "BCD")
