@@ -1,6 +1,7 @@
 """The package works as installed, away from the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -43,5 +44,21 @@ def test_the_demo_runs(source, python, tmp_path):
     run(python, "-m", "pip", "install", target)
     done = run(python, "-m", "cpxr")
     assert "gdp_growth 1983-07-01" in done.stdout
-    assert "compiling" in done.stderr
     assert next(tmp_path.glob("*.png")).stat().st_size > 10_000
+
+
+def test_a_change_to_any_core_file_compiles_again(tmp_path):
+    shutil.copytree(ROOT / "cpxr", tmp_path / "cpxr", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def announces_compiling():
+        command = [sys.executable, "-c", "import cpxr; cpxr.simulate()"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        return b"compiling" in done.stderr
+
+    assert announces_compiling()
+    assert not announces_compiling()
+    with (tmp_path / "cpxr" / "core" / "lanes.py").open("a") as file:
+        file.write("# a later release\n")
+    assert announces_compiling()

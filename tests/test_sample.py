@@ -244,9 +244,13 @@ def test_lazy_reopened_stacked_and_masked_fits_give_the_same_draws(panel, tmp_pa
         lazy = cube.chunk(site=1, time=50).cp.detect(lags=[0, 1])
         xr.testing.assert_equal(quick(lazy).posterior, expected)
     stacked = quick(fit.stack(cell=["y", "site"])).posterior
+    if isinstance(stacked, xr.DataTree):  # It cannot select by the levels of a MultiIndex.
+        stacked, expected = stacked.to_dataset(), expected.to_dataset()
     assert_same_draws(stacked.sel(y=2, site="two"), expected.sel(y=2, site="two"))
     masked = quick(fit.where(fit.y == 2)).posterior
-    xr.testing.assert_equal(masked.sel(y=2), expected.sel(y=2))
+    xr.testing.assert_equal(masked["beta"].sel(y=2), expected["beta"].sel(y=2))
+    xr.testing.assert_equal(masked["tau"].sel(y=2), expected["tau"].sel(y=2))
+    xr.testing.assert_equal(masked["sigma2"].sel(y=2), expected["sigma2"].sel(y=2))
     assert masked["beta"].sel(y=1).isnull().all()
 
 

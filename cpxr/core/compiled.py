@@ -1,8 +1,10 @@
 """How kernels are compiled, and the array types that they share."""
 
+import hashlib
 import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,9 +24,15 @@ plain = cast(Callable[[int], int], np.int64)
 # Kernels are serial and release the GIL: numba's own threads can abort the process under dask's.
 _jit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
+# numba's cache misses a change to a callee in another file, and outlives an upgrade. It files a
+# kernel under its name, so the name carries a digest of every source that a kernel could call.
+_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and keep the result on disk."""
+    function.__qualname__ += f"_{_DIGEST}"
     try:
         return cast(Function, _jit(cache=True)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
