@@ -66,7 +66,7 @@ def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
     least, low, centre, high, greatest = np.moveaxis(quantiles, -1, 0)
     resolution = _resolution(ordered[:, :, -1], centre[:, :, -1])
 
-    smallest = min(model.specs, key=len)
+    smallest = model.smallest_spec
     is_short = np.reshape([not model.has_room(smallest, n) for n in counts.flat], counts.shape)
     status = np.select(
         [is_infinite, ~present.any(axis=-1), is_short, np.isinf(resolution)],
@@ -90,15 +90,15 @@ def _columns(y: Floats, exog: Floats, present: Flags, terms: Terms) -> tuple[Flo
     values[:, :, 0] = 1.0
     if terms.elapsed is not None:
         origin = terms.elapsed[present.argmax(axis=-1)]
-        values[:, :, terms.first_lag - 1] = terms.elapsed - origin[..., None]
+        values[:, :, terms.lag_columns.start - 1] = terms.elapsed - origin[..., None]
     source = np.where(present, np.arange(y.shape[2]), 0)
     previous = np.roll(np.maximum.accumulate(source, axis=-1), 1, axis=-1)
     previous += np.arange(0, y.size, y.shape[2]).reshape(*y.shape[:2], 1)
-    lagged, first_wave = y, terms.first_lag + terms.n_lags
-    for column in range(terms.first_lag, first_wave):
+    lagged = y
+    for column in range(terms.size)[terms.lag_columns]:
         values[:, :, column] = lagged = lagged.take(previous)
-    values[:, :, first_wave : first_wave + len(terms.waves)] = terms.waves
-    values[:, :, first_wave + len(terms.waves) : -1] = exog.swapaxes(-1, -2)
+    values[:, :, terms.wave_columns] = terms.waves
+    values[:, :, terms.wave_columns.stop : -1] = exog.swapaxes(-1, -2)
     values[:, :, -1] = y
     return values, present & (present.cumsum(axis=-1) > terms.n_lags)
 

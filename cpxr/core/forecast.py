@@ -35,14 +35,13 @@ class Request(NamedTuple):
 def ahead_of(design: Design, terms: Terms, times: Ints, exog: Floats) -> Ahead:
     """Return the terms at later times, given exog there on (series, step, regressor)."""
     values = np.ones((len(times), len(design.y), terms.size))
-    first_wave = terms.first_lag + terms.n_lags
     if terms.elapsed is not None:
         values[..., 1] = design.trend(terms, times).T
     for series in design.counts.nonzero()[0]:
         recent = design.y[series, design.present[series]][::-1]
-        values[:, series, terms.first_lag : first_wave] = recent[: terms.n_lags]
-    values[..., first_wave : first_wave + len(terms.waves)] = terms.waves.T[times, None]
-    values[..., first_wave + len(terms.waves) :] = exog[..., : terms.n_regressors].swapaxes(0, 1)
+        values[:, series, terms.lag_columns] = recent[: terms.n_lags]
+    values[..., terms.wave_columns] = terms.waves.T[times, None]
+    values[..., terms.wave_columns.stop :] = exog[..., : terms.n_regressors].swapaxes(0, 1)
     return Ahead(values, terms)
 
 
@@ -111,7 +110,7 @@ def _simulate(
 ) -> Floats:
     """Run each draw's regression forward, with noise if it has a variance: (draw, series, step)."""
     terms, coef = ahead.terms, coef.copy()
-    lags = slice(terms.first_lag, terms.first_lag + terms.n_lags)
+    lags = terms.lag_columns
     row, paths = np.empty_like(coef), np.empty((*coef.shape[:2], len(ahead.values)))
     recent = np.broadcast_to(ahead.values[0, :, lags], coef[..., lags].shape)
     sigma = np.zeros(coef.shape[:2]) if variance is None else np.sqrt(variance)

@@ -28,7 +28,7 @@ class NextRegime(NamedTuple):
         """Draw coefficients and variances, given the trend at each start on (draw, series)."""
         mean, spread = (np.broadcast_to(a, (len(elapsed), *a.shape)) for a in self[1:3])
         coef = rng.normal(mean, spread)
-        lags = slice(self.terms.first_lag, self.terms.first_lag + self.terms.n_lags)
+        lags = self.terms.lag_columns
         for _ in range(_MOST_REDRAWS):
             if not (bad := ~is_stationary(coef[..., lags])).any():
                 break

@@ -32,14 +32,20 @@ class Terms(NamedTuple):
     n_regressors: int
 
     @property
-    def first_lag(self) -> int:
-        """The column of the first lag."""
-        return self.has_const + (self.elapsed is not None)
+    def lag_columns(self) -> slice:
+        """Where the lags stand."""
+        first = self.has_const + (self.elapsed is not None)
+        return slice(first, first + self.n_lags)
+
+    @property
+    def wave_columns(self) -> slice:
+        """Where the waves stand. The regressors follow them."""
+        return slice(self.lag_columns.stop, self.lag_columns.stop + len(self.waves))
 
     @property
     def size(self) -> int:
         """The number of columns."""
-        return self.first_lag + self.n_lags + len(self.waves) + self.n_regressors
+        return self.wave_columns.stop + self.n_regressors
 
 
 class Method(NamedTuple):
@@ -67,6 +73,11 @@ class Model:
     prior: str = "uniform"
     seed: int = 0
 
+    @property
+    def smallest_spec(self) -> Spec:
+        """The spec that needs the fewest rows."""
+        return min(self.specs, key=len)
+
     def shortest_regime(self, spec: Spec, length: Any) -> Any:
         """Return `min_size` in rows, for one length of series or an array of them."""
         if isinstance(self.min_size, float):
@@ -77,7 +88,7 @@ class Model:
     def most_breaks(self, length: int) -> int:
         """Return the most breaks that any series of up to `length` rows can have."""
         lengths = np.arange(length + 1)
-        room = np.max(lengths // self.shortest_regime(min(self.specs, key=len), lengths)) - 1
+        room = np.max(lengths // self.shortest_regime(self.smallest_spec, lengths)) - 1
         return int(max(room if self.most is None else min(room, self.most), 0))
 
     def has_room(self, spec: Spec, length: int) -> bool:

@@ -176,7 +176,7 @@ def _check_combinations(settings: Settings) -> None:
 
 def too_short(settings: Settings, model: Model, rows: int) -> str:
     """Explain why a series with this many usable rows has no answer."""
-    smallest = min(model.specs, key=len)
+    smallest = model.smallest_spec
     has = f"The series has {rows} usable row(s) along {settings.dim!r}"
     has += f" after {settings.n_lags} lag(s)" * (settings.n_lags > 0)
     if model.most == 0:
