@@ -2,8 +2,8 @@
 
 from cpxr import accessor as _accessor  # noqa: F401
 from cpxr import datasets
-from cpxr.core.marginal import log_marginal_likelihood
-from cpxr.labelled.confidence import confidence_set
+from cpxr.core.models.marginal import log_marginal_likelihood
+from cpxr.labelled.answers.confidence import confidence_set
 from cpxr.labelled.detect import detect
 from cpxr.labelled.simulate import simulate
 from cpxr.views.magic import load_ipython_extension as load_ipython_extension

@@ -8,12 +8,12 @@ from typing import Any
 
 import xarray as xr
 
+from cpxr.labelled.answers.forecast import forecast
+from cpxr.labelled.answers.parameters import next_regime, parameters
+from cpxr.labelled.answers.sample import sample
+from cpxr.labelled.answers.tables import breaks, regimes
 from cpxr.labelled.backtest import backtest
 from cpxr.labelled.detect import detect
-from cpxr.labelled.forecast import forecast
-from cpxr.labelled.parameters import next_regime, parameters
-from cpxr.labelled.sample import sample
-from cpxr.labelled.tables import breaks, regimes
 from cpxr.views.explorer import explore
 from cpxr.views.plots import Plots
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 import cpxr
-from cpxr.core.design import designs
-from cpxr.core.model import Model, Terms
-from cpxr.core.regression import Regression
+from cpxr.core.models.design import designs
+from cpxr.core.models.model import Model, Terms
+from cpxr.core.models.regression import Regression
 
 
 def fit_arrays(y, X, **options):

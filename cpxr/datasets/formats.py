@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cpxr.labelled.textdates import date_readings
+from cpxr.labelled.time.textdates import date_readings
 
 _DATED_ROW = re.compile(r'[\s"]*\d')
 _BLANK_ROW = re.compile(r'[\s",;]*$')

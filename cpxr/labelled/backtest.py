@@ -1,6 +1,5 @@
 """Expanding-window forecasts and their errors."""
 
-import inspect
 import math
 import numbers
 from collections.abc import Hashable, Sequence
@@ -10,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpxr.core.backtest import accuracy, backtests
-from cpxr.core.forecast import Request
+from cpxr.core.answers.backtest import accuracy, backtests
+from cpxr.core.answers.forecast import Request
 from cpxr.labelled import checks
-from cpxr.labelled.blocks import Operand, Result, map_panel
-from cpxr.labelled.groups import GROUP, cell_unit, input_operands, ungrouped
-from cpxr.labelled.inputs import gather
-from cpxr.labelled.layout import chunked_as, coords_chunked_as
-from cpxr.labelled.settings import read_settings
-from cpxr.labelled.timeaxis import TimeAxis
+from cpxr.labelled.fit.layout import chunked_as, coords_chunked_as
+from cpxr.labelled.request.arguments import DEFAULTS, takes_arguments
+from cpxr.labelled.request.settings import read_request
+from cpxr.labelled.running.blocks import Operand, Result, map_panel
+from cpxr.labelled.running.groups import GROUP, cell_unit, input_operands, ungrouped
+from cpxr.labelled.time.timeaxis import TimeAxis
 
 _PART = "_origins"
 _LEAST_TASKS = 16  # A small panel is split by origin too, to keep the cores busy.
@@ -30,12 +29,11 @@ _LONG_NAMES = {
 }
 
 
+@takes_arguments
 def backtest(
     obj: Any,
     y: Hashable | Sequence[Hashable] | None = None,
     *,
-    dim: Hashable | None = None,
-    exog: Any = None,
     horizons: int | Sequence[int] = (1, 3, 6, 12),
     start: float = 0.1,
     future_breaks: bool = False,
@@ -48,7 +46,9 @@ def backtest(
 
     Parameters
     ----------
-    y, dim, exog, **options
+    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame or array
+        The data.
+    y : str or list of str, optional
         As for `detect`.
     horizons : int or list of int
         Steps ahead, counted in rows that are present.
@@ -56,6 +56,7 @@ def backtest(
         The first window, in rows or as a fraction of the series.
     future_breaks : bool
         As for `forecast`.
+    **options
 
     Returns
     -------
@@ -74,9 +75,9 @@ def backtest(
     True
     """
     for name in options:
-        checks.one_of("argument", name, list(inspect.signature(read_settings).parameters)[1:])
-    inputs = gather(obj, y, dim, exog)
-    settings, dim = read_settings(inputs, **options), inputs.dim
+        checks.one_of("argument", name, DEFAULTS)
+    inputs, settings = read_request(obj, y, options)
+    dim = inputs.dim
     steps = np.unique(
         [checks.whole_number("horizons", h, 1) for h in checks.listed("horizons", horizons)]
     )

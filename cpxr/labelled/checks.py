@@ -42,10 +42,15 @@ def flag(name: str, value: Any) -> bool:
 def one_of(name: str, value: Any, choices: Collection[str | None]) -> Any:
     """Return one of the choices."""
     if not isinstance(value, str | None) or value not in choices:
-        close = difflib.get_close_matches(str(value).lower(), [str(c) for c in choices], 1)
-        hint = f" Did you mean {close[0]!r}?" if close and close[0] in choices else ""
+        hint = nearest(value, choices)
         raise ValueError(f"{name}={value!r} is unknown.{hint} Choose from {list(choices)}.")
     return value
+
+
+def nearest(value: Any, choices: Collection[str | None]) -> str:
+    """Suggest the choice that a slip was meant to be, or nothing."""
+    close = difflib.get_close_matches(str(value).lower(), [str(c) for c in choices], 1)
+    return f" Did you mean {close[0]!r}?" if close and close[0] in choices else ""
 
 
 def listed(name: str, value: Any) -> list[Any]:

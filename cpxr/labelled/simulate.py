@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cpxr.core.compiled import Ints
-from cpxr.core.processes import PAPER_LENGTH, PAPER_PROCESSES, Regime, draw
+from cpxr.core.compute.compiled import Ints
+from cpxr.core.models.processes import PAPER_LENGTH, PAPER_PROCESSES, Regime, draw
 from cpxr.labelled.checks import whole_number
 
 

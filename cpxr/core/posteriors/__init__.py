@@ -1,11 +1,11 @@
 """Posteriors over break places."""
 
-from cpxr.core.compiled import Ints
-from cpxr.core.model import Method, Model
+from cpxr.core.compute.compiled import Ints
+from cpxr.core.models.model import Method, Model
+from cpxr.core.models.regression import Regression
 from cpxr.core.posteriors.conditional import conditional_posterior
 from cpxr.core.posteriors.full import full_posterior
 from cpxr.core.posteriors.paths import Posterior
-from cpxr.core.regression import Regression
 
 
 def is_full(model: Model, method: Method) -> bool:

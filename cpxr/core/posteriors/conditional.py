@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel
-from cpxr.core.lanes import WIDTH, add_exp, spread, store
+from cpxr.core.compute.compiled import Floats, Ints, kernel
+from cpxr.core.compute.lanes import WIDTH, add_exp, spread, store
 from cpxr.core.posteriors.paths import Layer, Posterior
-from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
-from cpxr.core.splits import split_profile
+from cpxr.core.segments.scores import Segments, advance, clear, evaluate, new_state
+from cpxr.core.segments.splits import split_profile
 
 # Past this many segments, in all and for each row, windows keep only the places that are within
 # so many nats of their best. That keeps the time near-linear.

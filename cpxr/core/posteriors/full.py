@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, plain, step
-from cpxr.core.lanes import WIDTH, Lanes, allocate, any_lane, exp, load, store, sum_of
-from cpxr.core.optimum import floor_for
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.compute.lanes import WIDTH, Lanes, allocate, any_lane, exp, load, store, sum_of
+from cpxr.core.models.regression import Regression
 from cpxr.core.posteriors.paths import Layer, Posterior
-from cpxr.core.regression import Regression
-from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
-from cpxr.core.sweep import sweep
-from cpxr.core.tally import SUM, Tally, from_first_node
+from cpxr.core.segments.optimum import floor_for
+from cpxr.core.segments.scores import Segments, advance, clear, evaluate, new_state
+from cpxr.core.segments.sweep import sweep
+from cpxr.core.segments.tally import SUM, Tally, from_first_node
 
 _NO_FLOW = -40.0  # a log probability
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints
-from cpxr.core.lanes import WIDTH
-from cpxr.core.segments import Segments, score_table
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.compute.lanes import WIDTH
+from cpxr.core.segments.scores import Segments, score_table
 
 
 class Layer(NamedTuple):

@@ -1,1 +1,1 @@
-"""Draws of one candidate's breaks, given their number, and of its parameters."""
+"""Markov chains over the places of breaks, given their number."""

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
 from cpxr.core.sampling.target import Target, log_factor, log_factors
 
 PROPOSALS = 30  # for each break, between one draw and the next

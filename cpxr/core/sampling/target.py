@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, plain, step
-from cpxr.core.lanes import WIDTH, store
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.compute.lanes import WIDTH, store
 from cpxr.core.posteriors.conditional import windows
 from cpxr.core.posteriors.paths import Layer
-from cpxr.core.segments import Segments, advance, clear, evaluate, new_state
+from cpxr.core.segments.scores import Segments, advance, clear, evaluate, new_state
 
 _MOST_TILES = 2**14  # 128 MB. Beyond that, tiles take turns in the same slots.
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Ints
-from cpxr.core.model import Method
+from cpxr.core.compute.compiled import Ints
+from cpxr.core.models.model import Method
 from cpxr.core.searches.baiperron import baiperron
 from cpxr.core.searches.binary import bsmdl, wbsmdl
 from cpxr.core.searches.custom import custom

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints
-from cpxr.core.factors import total_score
-from cpxr.core.optimum import best_paths, every_node, first_best, path_with
+from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.searches.problem import Problem
-from cpxr.core.sweep import sweep
-from cpxr.core.tally import BEST, from_first_node
+from cpxr.core.segments.factors import total_score
+from cpxr.core.segments.optimum import best_paths, every_node, first_best, path_with
+from cpxr.core.segments.sweep import sweep
+from cpxr.core.segments.tally import BEST, from_first_node
 
 
 def baiperron(problem: Problem) -> Ints:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpxr.core.compiled import Ints
-from cpxr.core.optimum import first_best
+from cpxr.core.compute.compiled import Ints
 from cpxr.core.searches.problem import Problem
-from cpxr.core.splits import best_splits
+from cpxr.core.segments.optimum import first_best
+from cpxr.core.segments.splits import best_splits
 
 _WILD_INTERVALS = 200
 

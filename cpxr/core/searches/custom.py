@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpxr.core.compiled import Ints
+from cpxr.core.compute.compiled import Ints
 from cpxr.core.searches.problem import Problem
 
 

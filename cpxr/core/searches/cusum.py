@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpxr.core.compiled import Flags, Floats, Ints, kernel, step
+from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel, step
 
 _N_INTERVALS = 5000
 _THRESHOLD_CONSTANT = 1.3

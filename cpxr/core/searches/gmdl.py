@@ -1,8 +1,8 @@
 """The exact optimum of the MDL criterion."""
 
-from cpxr.core.compiled import Ints
-from cpxr.core.optimum import optimum
+from cpxr.core.compute.compiled import Ints
 from cpxr.core.searches.problem import Problem
+from cpxr.core.segments.optimum import optimum
 
 
 def gmdl(problem: Problem) -> Ints:

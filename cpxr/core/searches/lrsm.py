@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Flags, Floats, Ints, kernel
+from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel
 
 _MAX_ORDER = 10
 _ORDERS = np.arange(1, _MAX_ORDER + 1)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cpxr.core.compiled import Ints
-from cpxr.core.optimum import every_node
+from cpxr.core.compute.compiled import Ints
 from cpxr.core.searches.problem import Problem
-from cpxr.core.splits import split_profile
-from cpxr.core.tally import TIE
+from cpxr.core.segments.optimum import every_node
+from cpxr.core.segments.splits import split_profile
+from cpxr.core.segments.tally import TIE
 
 
 def pgmdl(problem: Problem) -> Ints:

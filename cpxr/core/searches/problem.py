@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints
-from cpxr.core.model import Method, Model
-from cpxr.core.optimum import best_among, nodes_at
-from cpxr.core.regression import Regression
-from cpxr.core.segments import Segments
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.models.model import Method, Model
+from cpxr.core.models.regression import Regression
+from cpxr.core.segments.optimum import best_among, nodes_at
+from cpxr.core.segments.scores import Segments
 
 
 @dataclass(slots=True)

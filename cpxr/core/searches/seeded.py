@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpxr.core.compiled import Ints
+from cpxr.core.compute.compiled import Ints
 from cpxr.core.searches.problem import Problem
-from cpxr.core.segments import Segments
-from cpxr.core.splits import best_splits
-from cpxr.core.tally import TIE
+from cpxr.core.segments.scores import Segments
+from cpxr.core.segments.splits import best_splits
+from cpxr.core.segments.tally import TIE
 
 # Each layer doubles the step of its grid. Its intervals are this many steps long, a decay of
 # about sqrt(2), and overlap by half.

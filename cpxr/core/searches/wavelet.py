@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compiled import Floats, Ints, kernel, step
+from cpxr.core.compute.compiled import Floats, Ints, kernel, step
 
 _MIN_LENGTH = 12  # The shortest series that has two scales.
 # One row a scale: the threshold's coefficients on 1, x, 1 / x and x ** 2, for a length x.

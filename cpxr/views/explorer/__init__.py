@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from cpxr.labelled.request.arguments import takes_arguments
 from cpxr.views.explorer.origin import Origin
 
 if TYPE_CHECKING:
     from cpxr.views.explorer.widget import Explorer
 
 
+@takes_arguments
 def explore(
     obj: xr.Dataset | xr.DataArray, y: Hashable | Sequence[Hashable] | None = None, **options: Any
 ) -> "Explorer":
     """Choose series, methods and regressions in a notebook, and see the breaks at once.
 
-    Only the series on show is read and fitted, so a panel may be lazy and of any size.
+    Only the series on show is read and fitted, so a panel may be lazy and of any size. The
+    keywords are `detect`'s, and give the starting state.
 
     Parameters
     ----------
@@ -25,7 +28,6 @@ def explore(
     y : str or list of str, optional
         The variable to start with, or the variables to offer. By default all numeric ones.
     **options
-        Any of `detect`'s arguments, as the starting state.
 
     Returns
     -------

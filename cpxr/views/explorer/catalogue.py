@@ -8,7 +8,7 @@ import dask.array
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.inputs import gather
+from cpxr.labelled.reading.inputs import gather
 
 
 def panel_dimensions(

@@ -1,22 +1,16 @@
 """The controls for `detect`'s arguments."""
 
 import ast
-import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as w
 
-import cpxr
-from cpxr.labelled.methods import METHOD_NAMES
+from cpxr.labelled.request.arguments import DEFAULTS
+from cpxr.labelled.request.methods import METHOD_NAMES
 from cpxr.views.explorer.expression import Expression, literal
 from cpxr.views.explorer.markup import heading, row
 
-_DEFAULTS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(cpxr.detect).parameters.items()
-    if parameter.kind is parameter.KEYWORD_ONLY
-}
 _MENUS: dict[str, dict[str, Any]] = {
     "trend": {
         "default": None,
@@ -39,12 +33,6 @@ _HINTS = {
 _SELDOM_USED = ("max_breaks", "n_breaks", "posterior", "harmonics", "subsets", "seed")
 
 
-def check_names(options: Mapping[str, Any]) -> None:
-    """Refuse arguments that `detect` does not have, since no control could mend them."""
-    if unknown := [name for name in options if name not in _DEFAULTS]:
-        raise TypeError(f"explore() has no argument {unknown[0]!r}. Choose from {list(_DEFAULTS)}.")
-
-
 class Controls:
     """An argument stays exactly as it was given until its own control is used."""
 
@@ -54,7 +42,7 @@ class Controls:
         variables: Sequence[Hashable],
         changed: Callable[[], None],
     ) -> None:
-        self._chosen = {name: Expression.constant(value) for name, value in _DEFAULTS.items()}
+        self._chosen = {name: Expression.constant(value) for name, value in DEFAULTS.items()}
         self._chosen |= given
         self._changed = changed
         regression = [self._row(name) for name in ("lags", "trend", "season")]
@@ -73,9 +61,7 @@ class Controls:
         others = [item for item in exog if not (isinstance(item.value, str) and item.value == y)]
         if len(others) < len(exog):
             chosen["exog"] = Expression.listing(others) if others else Expression.constant(None)
-        return {
-            name: value for name, value in chosen.items() if str(value) != repr(_DEFAULTS[name])
-        }
+        return {name: value for name, value in chosen.items() if str(value) != repr(DEFAULTS[name])}
 
     def _set(self, name: str, value: Expression) -> None:
         self._chosen[name] = value
@@ -96,9 +82,9 @@ class Controls:
     def _box(self, name: str) -> w.Text:
         start = self._chosen[name]
         text = "" if start.value is None else ", ".join(map(str, start.items()))
-        box = w.Text(text, placeholder=_HINTS.get(name, str(_DEFAULTS[name])))
+        box = w.Text(text, placeholder=_HINTS.get(name, str(DEFAULTS[name])))
         box.continuous_update = False
-        box.observe(lambda change: self._set(name, _read(change.new, _DEFAULTS[name])), "value")
+        box.observe(lambda change: self._set(name, _read(change.new, DEFAULTS[name])), "value")
         return box
 
     def _methods(self) -> w.Widget:

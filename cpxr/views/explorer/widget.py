@@ -8,9 +8,10 @@ import ipywidgets as w
 import pandas as pd
 import xarray as xr
 
+from cpxr.labelled.request.arguments import check_names
 from cpxr.views.explorer import markup
 from cpxr.views.explorer.catalogue import panel_dimensions
-from cpxr.views.explorer.controls import Controls, check_names
+from cpxr.views.explorer.controls import Controls
 from cpxr.views.explorer.origin import Origin
 from cpxr.views.explorer.pickers import Picker
 from cpxr.views.explorer.request import Request
@@ -23,7 +24,7 @@ class Explorer:
     def __init__(
         self, obj: xr.Dataset | xr.DataArray, y: Any, options: Mapping[str, Any], origin: Origin
     ) -> None:
-        check_names(options)
+        check_names("explore", options)
         if isinstance(obj, xr.Dataset) and "cpxr_format" in obj.attrs:
             raise ValueError("This is a fit. Explore the data, or draw the fit with .cp.plot().")
         self._data = origin.argument("data", obj)

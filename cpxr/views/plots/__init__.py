@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from cpxr.labelled.fit import Fit
+from cpxr.labelled.fit.reopened import Fit
 
 _KINDS = ("series", "heatmap", "maps")
 

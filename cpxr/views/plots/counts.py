@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cpxr.labelled.fit import Fit
+from cpxr.labelled.fit.reopened import Fit
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from cpxr.labelled.fit import Fit
+from cpxr.labelled.fit.reopened import Fit
 from cpxr.views.plots import panel, style, traces
 from cpxr.views.plots.canvas import Canvas, multiples
 from cpxr.views.plots.timeline import Timeline

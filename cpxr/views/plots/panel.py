@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.fit import Fit, skipped_message
+from cpxr.labelled.fit.reopened import Fit, skipped_message
 
 FEW = 12
 # The results that `parameters` and `forecast` do not go on from.

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from cpxr.labelled.fit import Fit
+from cpxr.labelled.fit.reopened import Fit
 from cpxr.views.plots import panel, style, traces
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline

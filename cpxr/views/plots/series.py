@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cpxr.labelled.fit import Fit
+from cpxr.labelled.fit.reopened import Fit
 from cpxr.views.plots import panel, style, traces
 from cpxr.views.plots.canvas import Canvas, multiples
 from cpxr.views.plots.timeline import Timeline

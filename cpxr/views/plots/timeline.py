@@ -9,7 +9,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from cpxr.labelled.fit import Fit
+from cpxr.labelled.fit.reopened import Fit
 from cpxr.views.plots import style
 
 _SECONDS = {

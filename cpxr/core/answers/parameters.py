@@ -1,0 +1,76 @@
+"""The paths of the coefficients and the variance, mixed over break places and candidates."""
+
+from typing import Any
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.detection.detect import Candidates, mixture
+from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.models.calibration import draw_parameters, mean_variance
+from cpxr.core.models.model import Model
+from cpxr.core.models.regression import Regression
+from cpxr.core.posteriors.paths import draw_breaks
+
+N_DRAWS = 4000
+_BLOCK_SIZE = 2**21  # numbers sorted at a time
+
+
+def parameter_paths(model: Model, level: float, *arrays: Any) -> dict[str, Floats]:
+    """Return the posterior mean and bands on (group, series, time, term + variance)."""
+    stored = Stored(*arrays)
+    result = np.full((3, *stored.y.shape, model.terms.size + 1), np.nan)
+    for group, candidates, regression in restore(stored, model):
+        design = regression.design
+        changes, summary = _summarise(*_draw_regimes(candidates, regression, model), level)
+        piece = design.rows[changes[1:]].searchsorted(np.arange(stored.y.shape[-1]), side="right")
+        for series in design.counts.nonzero()[0]:
+            result[:, group, series] = summary[:, piece, series]
+    return dict(zip(("estimate", "lower", "upper"), result, strict=True))
+
+
+def share_out(weights: Floats, size: int) -> Ints:
+    """Divide `size` draws in proportion to the weights."""
+    return np.diff(np.round(weights.cumsum() / weights.sum() * size), prepend=0).astype(np.int64)
+
+
+def _draw_regimes(
+    candidates: Candidates, regression: Regression, model: Model
+) -> tuple[Ints, Floats, Floats]:
+    """Return the regimes of all draws in turn: their starts, posterior means, and one draw each."""
+    rng, length = np.random.default_rng(model.seed), regression.segments.length
+    parts = list(mixture(candidates, regression, model, least=0.01 / N_DRAWS))
+    starts, means, draws = [], [], []
+    sizes = share_out(np.array([weight for weight, *_ in parts]), N_DRAWS)
+    for size, (_, regression, posterior) in zip(sizes, parts, strict=True):
+        if size:
+            breaks = draw_breaks(regression.segments, posterior, size, rng)
+            bounds = np.column_stack([np.zeros(size, np.int64), breaks, np.full(size, length)])
+            draw, column = np.nonzero(bounds[:, 1:])
+            fits = regression.fit(bounds[draw, column], bounds[draw, column + 1])
+            n_breaks = np.count_nonzero(breaks, axis=1)[draw, None]
+            starts.append(bounds[draw, column])
+            means.append(_joined(regression, fits.coef, mean_variance(fits)))
+            draws.append(_joined(regression, *draw_parameters(fits, length, n_breaks, rng)))
+    return np.concatenate(starts), np.concatenate(means), np.concatenate(draws)
+
+
+def _joined(regression: Regression, coef: Floats, variance: Floats) -> Floats:
+    return np.concatenate([regression.on_all_terms(coef), variance[..., None]], axis=-1)
+
+
+def _summarise(starts: Ints, means: Floats, draws: Floats, level: float) -> tuple[Ints, Floats]:
+    """Return the rows where some draw changes, and the mean and quantiles from each on."""
+    changes, stride = np.unique(starts), starts.max() + 1
+    keys = (np.cumsum(starts == 0) - 1) * stride + starts
+    summary = np.empty((3, len(changes), *means.shape[1:]))
+    means, draws = (np.moveaxis(values, 0, -1).copy() for values in (means, draws))
+    ranks = [int(N_DRAWS * (1 - level) / 2), -1 - int(N_DRAWS * (1 - level) / 2)]
+    size = max(_BLOCK_SIZE // (N_DRAWS * summary[0, 0].size), 1)
+    for first in range(0, len(changes), size):
+        block = slice(first, first + size)
+        wanted = np.arange(N_DRAWS)[:, None] * stride + changes[block]
+        regime = keys.searchsorted(wanted, side="right").T - 1
+        summary[0, block] = means.take(regime, axis=-1).mean(axis=-1).transpose(2, 0, 1)
+        summary[1:, block] = np.sort(draws.take(regime, axis=-1))[..., ranks].transpose(3, 2, 0, 1)
+    return changes, summary

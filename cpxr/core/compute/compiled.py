@@ -1,0 +1,75 @@
+"""How kernels are compiled, and the array types that they share."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a callee again for every literal integer that it is passed; this hides one.
+plain = cast(Callable[[int], int], np.int64)
+
+# Kernels are serial and release the GIL: numba's own threads can abort the process under dask's.
+_jit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+# numba's cache misses a change to a callee in another file, and outlives an upgrade. It files a
+# kernel under its name, so the name carries a digest of every source that a kernel could call.
+_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python may call, and keep the result on disk."""
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Function, _jit(cache=True)(function))
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return cast(Function, _jit()(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, _jit(no_cpython_wrapper=True)(function))
+
+
+def step(function: Function) -> Function:
+    """Compile a routine that allocates nothing, and so needs no reference counts.
+
+    It may call only other steps: numba hands the restriction on to whatever it compiles for one.
+    """
+    return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True)(function))
+
+
+def inline_step(function: Function) -> Function:
+    """Compile a step into each caller. That takes longer, so keep it for the innermost loops."""
+    return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
+
+
+class _Announcer(event.Listener):
+    """Explain the pause, the first time that one of our kernels has to be compiled."""
+
+    announced = False
+
+    def on_start(self, event: event.Event) -> None:
+        module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.announced and module.startswith("cpxr."):
+            self.announced = True
+            print("cpxr: compiling for this machine, once; up to 20 seconds.", file=sys.stderr)
+
+    def on_end(self, event: event.Event) -> None:
+        """Say nothing more."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""From a series to a regression on it, and that regression's fit between given breaks."""

@@ -1,0 +1,115 @@
+"""Forecasts from a fit."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpxr.core.answers.forecast import Request, forecasts
+from cpxr.labelled import checks
+from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.reading.inputs import future_regressors
+from cpxr.labelled.running.blocks import Result
+from cpxr.labelled.running.groups import GROUP, regressor_operand
+from cpxr.labelled.time.timeaxis import TimeAxis
+
+_MOST_STEPS = 10_000
+_LONG_NAMES = {"forecast": "Forecast", "lower": "Lower bound", "upper": "Upper bound"}
+
+
+def forecast(
+    dataset: xr.Dataset,
+    steps: int,
+    exog: Any = None,
+    future_breaks: bool = False,
+    prob: float = 0.95,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Forecast from the end of the sample, averaged over break places and candidates.
+
+    The intervals hold the noise and the uncertainty of the parameters. The forecast is the
+    average of each possible last regime's own least-squares forecast.
+
+    Parameters
+    ----------
+    steps : int
+        How far to go. The dates continue the calendar of the data.
+    exog : xarray object, pandas object, dict or array, optional
+        The regressors' future values, if the fit has regressors.
+    future_breaks : bool
+        Let new breaks come at the past rate, with regimes as in `next_regime`.
+    prob : float
+        The probability of each interval.
+    seed : int
+        For the 4,000 simulated paths.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``forecast``, ``lower`` and ``upper`` over the panel and ``horizon``, with the future dates
+        as a coordinate. ``future_breaks`` is False for a series that was forecast without them,
+        as one with fewer than three breaks always is. Lazy if the fit is.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> ahead = cpxr.datasets.nile().cp.detect("volume", trend="c").cp.forecast(2)
+    >>> ahead.year.values, ahead.forecast.values.round(-1)
+    (array([1971, 1972]), array([850., 850.]))
+    """
+    fit, steps = Fit(dataset), checks.whole_number("steps", steps, 1)
+    if steps > _MOST_STEPS:
+        raise ValueError(f"steps={steps:,} is above the limit of {_MOST_STEPS:,}. Use fewer.")
+    request = Request(
+        checks.flag("future_breaks", future_breaks),
+        checks.probability(prob),
+        checks.whole_number("seed", seed),
+    )
+    axis = fit.axis.extended(steps)
+    n_series = fit.operands()[0].variable.sizes[GROUP]
+    regressors = regressor_operand(_future_exog(fit, exog, axis), n_series, "horizon", steps)
+    found = fit.map(
+        partial(forecasts, fit.model, fit.settings.model(axis).terms, request),
+        dict.fromkeys(_LONG_NAMES, Result({"horizon": steps}))
+        | {"future_breaks": Result({}, bool)},
+        [regressors],
+    )
+    units = {key: text for key, text in dataset["observed"].attrs.items() if key == "units"}
+    for name, long_name in _LONG_NAMES.items():
+        found[name].attrs = {"long_name": long_name, **units}
+    found["future_breaks"].attrs["long_name"] = "Whether the forecast allows for new breaks"
+    dates = ("horizon", axis.values[-steps:], dataset[fit.dim].attrs)
+    result = xr.Dataset(found, fit.panel_coords(), {"prob": request.level})
+    return result.assign_coords({"horizon": np.arange(1, steps + 1), fit.dim: dates})
+
+
+def _future_exog(fit: Fit, exog: Any, axis: TimeAxis) -> xr.Variable | None:
+    """Return the future regressors, matched by label to the series of this fit."""
+    if not fit.settings.regressors:
+        if exog is not None:
+            raise ValueError("This fit has no regressors. Leave out exog=.")
+        return None
+    future = axis.index[len(fit.axis) :]
+    values = future_regressors(exog, fit.settings.regressors, fit.dim, future, len(future))
+    status = fit.dataset["status"]
+    for dim in values.dims[:-2]:
+        if dim in status.coords and dim in values.indexes:
+            labels = status[dim].values
+            if not np.isin(labels, values[dim].values).all():
+                raise ValueError(f"exog lacks some of the fit's labels along {dim!r}. Add them.")
+            values = values.sel({dim: labels})
+        elif values.sizes[dim] != status.sizes.get(dim):
+            raise ValueError(
+                f"exog has {values.sizes[dim]} values along {dim!r}, and the fit has "
+                f"{status.sizes.get(dim, 'no such dimension')}. Give one for each series."
+            )
+    variable, members = values.variable, fit.members
+    if members.ndim != 1 or members.dims[0] not in variable.dims:
+        return variable
+    if members.min() < 0 or np.unique(members).size < members.size:
+        return variable  # Not one group: each series gets a run of its own.
+    # Series that were sliced out of the group borrow the first one's; their results are dropped.
+    source = np.zeros(fit.dataset.sizes[GROUP], np.int64)
+    source[members.values] = np.arange(members.size)
+    return variable.isel({members.dims[0]: xr.Variable(GROUP, source)})

@@ -1,0 +1,1 @@
+"""The Dataset of a fit: how it is laid out, and how it is read back."""

@@ -1,0 +1,99 @@
+"""The Dataset of a fit: its variables, coordinates and attributes."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpxr.core.detection.detect import OUTPUTS
+from cpxr.core.models.model import Status
+from cpxr.labelled.reading.inputs import Inputs
+from cpxr.labelled.request.settings import Settings
+from cpxr.labelled.running.groups import grouped, ungrouped
+from cpxr.labelled.time.coordinates import text_coordinate
+from cpxr.labelled.time.timeaxis import TimeAxis
+
+FORMAT = 1
+
+_LONG_NAMES = {
+    "break_probability": "Probability that a regime begins here",
+    "n_breaks_probability": "Probability of each number of breaks",
+    "is_break": "Whether a regime begins here",
+    "regime": "Regime, from 0; -1 where there is no answer",
+    "n_breaks": "Number of breaks",
+    "mdl": "MDL criterion; higher is better",
+    "coef": "Regression coefficient",
+    "sigma": "Residual standard deviation",
+    "fitted": "Fitted value",
+    "weight": "Probability of each candidate",
+    "candidate_mdl": "MDL criterion of each candidate",
+    "candidate_break": "Whether a candidate begins a regime here",
+    "best_spec": "Position along spec of the best candidate; -1 where there is no answer",
+    "best_method": "Position along method of the best candidate; -1 where there is no answer",
+    "status": "Whether the series has an answer",
+}
+# Under `common`, each series that has an answer gets a copy of these.
+_SHARED = ("break_probability", "n_breaks_probability", "is_break", "regime", "n_breaks", "mdl")
+
+
+def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) -> xr.Dataset:
+    """Label the core's outputs, and add what the `.cp` methods will need."""
+    y, common = inputs.y, settings.common
+    variables = {name: ungrouped(variable, common) for name, variable in found.items()}
+    coords: dict[Hashable, Any] = {
+        "term": text_coordinate(settings.terms),
+        "spec": text_coordinate(settings.specs),
+        "method": text_coordinate(settings.methods),
+        # xr.concat keeps only the first fit's attributes, but every label of an index.
+        "cpxr_checksum": np.array([settings.checksum()], np.int32),
+    }
+    if common is not None:
+        is_ok = variables["status"] == Status.ok
+        for name in set(_SHARED) & set(variables):
+            variables[name] = xr.where(is_ok, variables[name], OUTPUTS[name].missing)
+        coords["group_index"] = (common, np.arange(y.sizes[common]))
+    for name, variable in variables.items():
+        variables[name] = variable.transpose(*y.dims[:-1], ..., missing_dims="ignore")
+        variables[name].attrs = _attributes(name, y, settings)
+    if "n_breaks_probability" in variables:
+        counts = np.arange(variables["n_breaks_probability"].sizes["m"])
+        coords["m"] = ("m", counts, {"long_name": "Number of breaks"})
+
+    # Copies, so that changing the data afterwards does not change the fit.
+    chunks = variables["fitted"].chunksizes
+    variables["observed"] = chunked_as(y.variable, chunks).copy()
+    if inputs.exog is not None:
+        variables["exog"] = chunked_as(inputs.exog.variable, chunks).copy()
+        coords["regressor"] = text_coordinate(settings.regressors)
+    for name in ("observed", "exog"):
+        # A slice of the group is a fit too, and its posterior rests on every series.
+        if name in variables and common in variables[name].dims:
+            variables[f"group_{name}"] = grouped(variables[name], common)
+    attrs = {"cpxr_format": FORMAT, "cpxr_settings": settings.to_json()}
+    return xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords)
+
+
+def chunked_as(variable: xr.Variable, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Variable:
+    """Give a lazy input the chunks of the results: Zarr and `Dataset.chunks` need them to agree."""
+    if variable.chunks is None:
+        return variable
+    return variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims})
+
+
+def coords_chunked_as(y: xr.DataArray, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Coordinates:
+    """Return the coordinates of the series, with the lazy ones as in `chunked_as`."""
+    lazy = {name: v for name, v in y.coords.variables.items() if v.chunks}
+    return y.assign_coords({name: chunked_as(v, chunks) for name, v in lazy.items()}).coords
+
+
+def _attributes(name: str, y: xr.DataArray, settings: Settings) -> dict[str, Any]:
+    attrs: dict[str, Any] = {"long_name": _LONG_NAMES[name]}
+    if name in ("sigma", "fitted") and "units" in y.attrs:
+        attrs["units"] = y.attrs["units"]
+    if name == "coef" and "trend" in settings.terms:
+        attrs["trend_per"] = TimeAxis.of(y[settings.dim]).trend_unit
+    if name == "status":
+        attrs["flag_values"] = np.array(list(Status), np.int8)
+        attrs["flag_meanings"] = " ".join(status.name for status in Status)
+    return attrs

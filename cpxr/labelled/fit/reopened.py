@@ -1,0 +1,202 @@
+"""Read a fit back: its settings, its labels, and what the core needs to go on from it."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.core.models.model import Model, Status
+from cpxr.labelled import checks
+from cpxr.labelled.fit.layout import FORMAT
+from cpxr.labelled.request.settings import Settings
+from cpxr.labelled.running.blocks import BlockFunction, Operand, Result
+from cpxr.labelled.running.groups import GROUP, cell_unit, grouped, map_members, series_operands
+from cpxr.labelled.time.coordinates import text_coordinate
+from cpxr.labelled.time.timeaxis import TimeAxis
+
+_NEEDED = (
+    *("observed", "fitted", "is_break", "status"),
+    *("weight", "candidate_mdl", "candidate_break", "best_spec", "best_method"),
+)
+# The dimensions that a variable may lose to `squeeze`.
+_OWN_DIMS = {
+    **dict.fromkeys(("weight", "candidate_mdl", "candidate_break"), ("spec", "method")),
+    "coef": ("term",),
+    "exog": ("regressor",),
+    "group_observed": (GROUP,),
+    "group_exog": (GROUP, "regressor"),
+}
+_REASONS = {
+    Status.no_data: "no data",
+    Status.too_short: "too short (a smaller min_size may help)",
+    Status.constant: "constant",
+    Status.infinite: "infinite values",
+}
+
+
+class Fit:
+    """A Dataset that is checked to be a fit, or a slice of one along its panel."""
+
+    def __init__(self, dataset: xr.Dataset | xr.DataArray) -> None:
+        if not isinstance(dataset, xr.Dataset) or "cpxr_settings" not in dataset.attrs:
+            raise ValueError(
+                "This is not a fit. Call .cp.detect() first, and use the whole Dataset that it "
+                "returns, with its attributes."
+            )
+        if (found := dataset.attrs.get("cpxr_format")) != FORMAT:
+            raise ValueError(
+                f"This fit has cpxr_format {found}, and this version of cpxr reads format "
+                f"{FORMAT}. Upgrade cpxr to open it."
+            )
+        self.settings = Settings.from_json(dataset.attrs["cpxr_settings"])
+        self.dim = self.settings.dim
+        _check_whole(dataset, self.settings)
+        self.dataset = _unsqueezed(dataset, self.settings)
+        self.panel = dataset["status"].dims
+
+    @cached_property
+    def axis(self) -> TimeAxis:
+        """The time axis."""
+        return TimeAxis.of(self.dataset[self.dim])
+
+    @cached_property
+    def model(self) -> Model:
+        """The core's model."""
+        return self.settings.model(self.axis)
+
+    def operands(self) -> list[Operand]:
+        """Return the fields of the core's `Stored`."""
+        variables = self.dataset.variables
+        if self.settings.common is None:
+            y = grouped(variables["observed"], None)
+        else:
+            y = variables["group_observed"]
+        return [
+            *series_operands(y, variables.get("group_exog", variables.get("exog")), self.dim),
+            Operand(variables["weight"], ("spec", "method")),
+            Operand(variables["candidate_break"], ("spec", "method", self.dim)),
+            Operand(variables["best_spec"], ()),
+            Operand(variables["best_method"], ()),
+            Operand(variables["candidate_mdl"], ("spec", "method")),
+        ]
+
+    def map(
+        self, function: BlockFunction, results: Mapping[str, Result], extra: Sequence[Operand] = ()
+    ) -> dict[str, xr.Variable]:
+        """Apply `function(*stored, *extra)`, whose outputs all begin with (group, series)."""
+        operands, unit = [*self.operands(), *extra], cell_unit(self.settings.common)
+        found = map_members(function, operands, results, self.members, unit)
+        return {name: variable.transpose(*self.panel, ...) for name, variable in found.items()}
+
+    @cached_property
+    def members(self) -> xr.Variable:
+        """Where each series of this fit stands in its group; -1 for one added by `reindex`."""
+        if self.settings.common is None:
+            return xr.Variable((), 0)
+        index = self.dataset["group_index"]
+        # Labels are read here and now, like an index, even if a file left them lazy.
+        members = index.variable.to_base_variable().compute(scheduler="synchronous")
+        members = members.fillna(-1).astype(np.int64)
+        if members.ndim == 1 and members.dims[0] not in self.dataset["group_observed"].dims:
+            pairs = set(zip(members.values, index.get_index(members.dims[0]), strict=True))
+            places = [place for place, _ in pairs if place >= 0]
+            if len(set(places)) < len(places):
+                raise ValueError(
+                    "This fit joins several groups of series and keeps only one's data. "
+                    "Join them with xr.concat(..., data_vars='all')."
+                )
+        return members
+
+    def panel_coords(self) -> xr.Coordinates:
+        """Return the coordinates that lie along the panel alone, or are scalars."""
+        others = [dim for dim in self.dataset.dims if dim not in self.panel]
+        return self.dataset.drop_dims(others).drop_vars("group_index", errors="ignore").coords
+
+    def panel_labels(self, cells: np.ndarray) -> dict[Hashable, Any]:
+        """Return table columns that name the series with these flat numbers."""
+        if not self.panel:
+            return {}
+        columns: dict[Hashable, Any] = {}
+        places = np.unravel_index(cells, self.dataset["status"].shape)
+        for dim, place in zip(self.panel, places, strict=True):
+            index = self.dataset.get_index(dim)[place]
+            if isinstance(index, pd.MultiIndex):
+                columns |= {name: index.get_level_values(name) for name in index.names}
+            else:
+                columns[dim] = index
+        return columns
+
+
+def _own_labels(settings: Settings) -> dict[str, list[str]]:
+    return {
+        "term": settings.terms,
+        "spec": list(settings.specs),
+        "method": list(settings.methods),
+        "regressor": settings.regressors,
+    }
+
+
+def _check_whole(dataset: xr.Dataset, settings: Settings) -> None:
+    needed = [*_NEEDED, *["exog"] * bool(settings.regressors)]
+    needed += ["group_observed", "group_index"] * (settings.common is not None)
+    if missing := [name for name in needed if name not in dataset.variables]:
+        raise ValueError(f"This fit has lost {missing}. Keep all of its variables.")
+    if np.unique(dataset.variables.get("cpxr_checksum", 0)).size > 1:
+        raise ValueError(
+            "This Dataset joins fits that were made with different settings, and records only "
+            "the first one's. Call the method on each fit, and join the results."
+        )
+    cut = [dim for dim, own in _own_labels(settings).items() if _is_cut(dataset, dim, own)]
+    time = dataset.indexes.get(settings.dim, ())
+    if len(time) != settings.length or not _is_in_order(time):
+        cut.append(settings.dim)
+    # `where` gives every variable the dimensions of its condition.
+    cut += [
+        str(d) for d in dataset["status"].dims if d in (settings.dim, "m", *_own_labels(settings))
+    ]
+    if cut:
+        raise ValueError(
+            f"This fit was cut, masked, renamed or reordered along {cut[0]!r}, which its methods "
+            "need whole. Select along panel dimensions only; select from the result afterwards, "
+            "or from the data before detect()."
+        )
+
+
+def _is_cut(dataset: xr.Dataset, dim: str, labels: list[str]) -> bool:
+    if dim in dataset.coords:
+        return dataset[dim].values.ravel().tolist() != labels
+    return dim != "term" and bool(labels) and dataset.sizes.get(dim, 1) != len(labels)
+
+
+def _unsqueezed(dataset: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Put back the fit's own dimensions of one label, and their coordinates."""
+    single = {d: own for d, own in _own_labels(settings).items() if len(own) == 1}
+    labels = {d: text_coordinate(own) for d, own in single.items() if d not in dataset.dims}
+    variables = {}
+    for name, dims in _OWN_DIMS.items():
+        if (variable := dataset.variables.get(name)) is not None:
+            lost = [d for d in dims if d not in variable.dims and (d in labels or d == GROUP)]
+            if lost:
+                variables[name] = variable.set_dims([*variable.dims, *lost])
+    dataset = dataset.drop_vars([*labels, "cpxr_checksum"], errors="ignore")
+    return dataset.assign(variables).assign_coords(labels)
+
+
+def _is_in_order(time: Any) -> bool:
+    return time.is_monotonic_increasing or isinstance(time[0], str)
+
+
+def skipped_message(status: np.ndarray) -> str:
+    """Say how many series have no answer and why, or nothing if all have one."""
+    counts = {reason: int((status == code).sum()) for code, reason in _REASONS.items()}
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
+    return f"{sum(counts.values()):,} of {status.size:,} series skipped: {reasons}." * bool(reasons)
+
+
+def warn_of_skipped(status: np.ndarray) -> None:
+    """Warn if some series have no answer."""
+    if message := skipped_message(status):
+        checks.warn(f"{message} See fit.status.")

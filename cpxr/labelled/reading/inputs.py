@@ -1,0 +1,112 @@
+"""Turn what a user passes into clean, labelled float arrays, computing nothing."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.labelled.reading import floats, frames, regressors, selection
+from cpxr.labelled.reading.alignment import aligned
+from cpxr.labelled.reading.futureregressors import future_regressors
+from cpxr.labelled.reading.series import RESERVED, sorted_series
+
+__all__ = ["RESERVED", "Inputs", "future_regressors", "gather"]
+
+# xarray names a DataArray after its dask array, if it is given no name.
+_DASK_TOKEN = re.compile(r".+-[0-9a-f]{32}")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Series on (*panel, dim) and regressors on (*some of the panel, dim, "regressor")."""
+
+    y: xr.DataArray
+    exog: xr.DataArray | None
+    dim: str
+
+
+def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = None) -> Inputs:
+    """Select, check, convert, sort and align the series and their regressors.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"date": ["1947Q2", "1947Q1"], "gdp": [2, 1]})
+    >>> inputs = gather(table, "gdp")
+    >>> inputs.dim, inputs.y.values
+    ('date', array([1., 2.]))
+    """
+    if y is None and isinstance(obj, xr.Dataset) and {"is_break", "observed"} <= set(obj):
+        raise ValueError("This is already a fit. Use the data itself, or the fit's .observed.")
+    stack = isinstance(obj, xr.Dataset | pd.DataFrame) and (y is None or _is_list(y, obj))
+    asked = None if y is None else [frames.text_name(v) for v in (y if _is_list(y, obj) else [y])]
+    items = regressors.listed(exog, obj)
+    if isinstance(obj, pd.Series | pd.DataFrame):
+        obj, dim, items = _from_pandas(obj, dim, asked or [], items)
+    elif not isinstance(obj, xr.Dataset | xr.DataArray):
+        obj, dim = frames.from_array(obj, dim)
+    source, series = selection.as_dataset(obj, asked)
+
+    own = [item for item in items if isinstance(item, str)]
+    candidates = series or selection.numeric_variables(source, own)
+    source, dim = selection.with_dimension(source, candidates, dim)
+    named = regressors.named(source, items, dim)
+    if not series:
+        skipped = {dim, *(name for name, _ in named)}
+        series = [k for k in candidates if k not in skipped and dim in source.variables[k].dims]
+    if not series:
+        raise ValueError(
+            f"There is no series: no numeric variable along {dim!r} that is not a regressor. "
+            f"Name one with y=, from {list(source.data_vars)}."
+        )
+    name = obj.name if isinstance(obj, xr.DataArray) else None if stack else series[0]
+    result, given = sorted_series(source, series, dim, stack)
+    result.name = name = None if _DASK_TOKEN.fullmatch(str(name)) else name
+    regressors.check_names([name for name, _ in named], series)
+    inputs = Inputs(result, aligned(named, result, given) if named else None, dim)
+    # In a panel, one series' infinity becomes its status and must not stop the others.
+    if result.size == result.sizes[dim]:
+        _refuse_infinities(result, "y" if name is None else repr(name))
+        if inputs.exog is not None:
+            _refuse_infinities(inputs.exog, "exog")
+    return inputs
+
+
+def _is_list(names: Any, obj: Any) -> bool:
+    if isinstance(names, tuple) and isinstance(obj, pd.DataFrame) and obj.columns.nlevels > 1:
+        return False
+    if isinstance(names, xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame):
+        raise TypeError("y takes names, not data. Pass the data itself as the first argument.")
+    return pd.api.types.is_list_like(names)
+
+
+def _from_pandas(
+    obj: pd.Series | pd.DataFrame, dim: Hashable | None, asked: list[str], items: list[Any]
+) -> tuple[xr.Dataset | xr.DataArray, str, list[Any]]:
+    dim = None if dim is None else frames.text_name(dim)
+    frame = frames.with_text_columns(obj.to_frame("_") if isinstance(obj, pd.Series) else obj)
+    used = [*asked, *(item for item in items if isinstance(item, str))]
+    frame = frames.indexed_by_time(frame, dim, used)
+    given = obj.index
+    if frame.index.nlevels == 1 and frame.index.hasnans:  # Spreadsheets save their blank rows.
+        kept = frame.index.notna() | frame.notna().any(axis="columns").to_numpy()
+        frame, given = frame[kept], given[kept]
+    dataset, found = frames.from_frame(frame, dim)
+    if dim not in (None, found):
+        choices = [*dataset.dims, *(dataset.data_vars if obj.ndim == 2 else [])]
+        raise ValueError(f"dim={dim!r} is not the index or a column. Choose from {choices}.")
+    index = frame.index.set_names([found]) if frame.index.nlevels == 1 else frame.index
+    items = [regressors.on_rows(item, given, index) for item in items]
+    return dataset["_"].rename(obj.name) if obj.ndim == 1 else dataset, found, items
+
+
+def _refuse_infinities(array: xr.DataArray, what: str) -> None:
+    if array.chunks is None and (found := np.isinf(array.data)).any():
+        raise ValueError(
+            f"{what} is infinite at {floats.place(array, array.variable, found)} "
+            f"({found.sum()} in all), as after log(0) or a division by zero. Correct it, or "
+            "treat it as missing with .where(np.isfinite(...))."
+        )

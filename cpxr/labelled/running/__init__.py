@@ -1,0 +1,1 @@
+"""Run the core over a panel, in memory or with dask."""

@@ -1,0 +1,179 @@
+"""Turn coordinates into ones that sort correctly and survive NetCDF and Zarr."""
+
+import datetime
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.labelled.time.textdates import date_readings, first_stray, read_dates, read_digits
+
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+
+
+def time_labels(index: pd.Index, dim: str) -> tuple[pd.Index, str | None]:
+    """Return checked labels in their given order, and the zone if they were moved to UTC."""
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(
+            f"{dim!r} is stacked from {list(index.names)}, so it has no single order. "
+            f"Call .unstack({dim!r}), or give it one coordinate of dates or numbers."
+        )
+    if len(index) == 0:
+        raise ValueError(f"There are no rows along {dim!r}. Check the selection that made them.")
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(np.asarray(index))
+    missing = np.asarray(index.isna())
+    if index.dtype.kind == "f":
+        missing = missing | index.isin([np.inf, -np.inf])
+    elif index.dtype.kind == "O":
+        missing = missing | index.isin(["", "NaT", "nan"])
+    if missing.any():
+        raise ValueError(
+            f"{dim!r} has {missing.sum()} missing timestamp(s), the first in row "
+            f"{missing.argmax()}. Drop those rows or fill in their labels."
+        )
+    labels = _typed(index)
+    if kind_of(labels) == "text" and (row := first_stray(labels)) is not None:
+        raise ValueError(
+            f"The label {labels[row]!r} in row {row} of {dim!r} does not read as a time like the "
+            "others. Correct it, or drop the row if it is a total or a note."
+        )
+    if not labels.is_unique:
+        repeats = index[labels.duplicated()]
+        raise ValueError(
+            f"{dim!r} has {len(repeats)} repeated timestamp(s), the first being {repeats[0]}. "
+            f"Average them with .groupby({dim!r}).mean() or drop them. If the rows of a table "
+            f"belong to several series, use .set_index([<series column>, {dim!r}])."
+        )
+    if getattr(labels, "tz", None) is not None:
+        return labels.tz_convert(None), _zone_name(labels)
+    return labels, None
+
+
+def kind_of(labels: pd.Index) -> str:
+    """Classify normalised labels as dates, cftime, timedeltas, numbers or text."""
+    if labels.dtype.kind in "Mm":
+        return "dates" if labels.dtype.kind == "M" else "timedeltas"
+    if labels.dtype.kind in "iuf":
+        return "numbers"
+    return "cftime" if len(labels) and isinstance(labels[0], cftime.datetime) else "text"
+
+
+def holds_dates(index: pd.Index) -> bool:
+    """Say whether raw labels are dates in any form, ambiguous text included."""
+    if isinstance(index, pd.MultiIndex) or index.dtype.kind in "bfcm":
+        return False
+    if index.dtype.kind in "iu":
+        return len(index) > 0 and not index.hasnans and read_digits(index).dtype.kind == "M"
+    sample = index.dropna()[:50]
+    if len(sample) == 0:
+        return False
+    if isinstance(sample[0], str):
+        return bool(date_readings(sample.astype(str)))
+    return isinstance(sample[0], datetime.date | cftime.datetime | pd.Period | np.datetime64)
+
+
+def holds_decimal_years(index: pd.Index, name: str, units: str = "") -> bool:
+    """Say whether the labels are evidently years with a fraction."""
+    if index.dtype.kind != "f" or (units and not units.lower().startswith(("y", "decimal"))):
+        return False
+    values = index.dropna().to_numpy(dtype=float)
+    if not (values % 1).any():
+        return False
+    return "year" in name.lower() or bool(values.min() >= 1500 and values.max() <= 2500)
+
+
+def stored_values(labels: pd.Index) -> np.ndarray:
+    """Return normalised labels as the array that a coordinate holds."""
+    return labels.to_numpy(dtype=object) if labels.dtype.kind == "O" else labels.to_numpy()
+
+
+def text_coordinate(labels: Iterable[str]) -> np.ndarray:
+    """Return labels as objects, which NetCDF and Zarr both store as text of any length."""
+    return np.array(list(labels), dtype=object)
+
+
+def storable(variable: xr.Variable) -> xr.Variable:
+    """Return a coordinate without pandas-only types, stale encoding or dangling attributes."""
+    attrs = storable_attrs(variable.attrs)
+    if isinstance(variable.dtype, np.dtype):
+        return xr.Variable(variable.dims, variable.to_base_variable().data, attrs)
+    labels = pd.Index(variable.data)
+    if getattr(labels, "tz", None) is not None:
+        attrs["time_zone"] = _zone_name(labels)
+    return xr.Variable(variable.dims, stored_values(storable_labels(labels)), attrs)
+
+
+def storable_labels(labels: pd.Index) -> pd.Index:
+    """Return panel labels in a type that files can hold."""
+    if isinstance(labels, pd.MultiIndex):
+        return labels.set_levels([storable_labels(level) for level in labels.levels])
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = pd.Index(np.asarray(labels))
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex):
+        return labels if labels.tz is None else labels.tz_convert(None)
+    if isinstance(labels, pd.IntervalIndex):
+        return labels.astype(str)
+    if isinstance(labels.dtype, np.dtype):
+        return labels
+    return pd.Index(labels.to_numpy(), name=labels.name)
+
+
+def storable_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    """Keep the attributes that files can hold and that name no variable left behind."""
+    return {
+        key: value
+        for key, value in attrs.items()
+        if key not in ("bounds", "climatology")
+        and np.asarray(value, dtype=object).ndim <= 1
+        and np.asarray(value).dtype.kind in "iufU"
+    }
+
+
+def _typed(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.IntervalIndex):
+        return index.left
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind in "Mm":
+        if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+            return index
+        return pd.Index(index.to_list())
+    if index.dtype.kind in "iuf":
+        return read_digits(pd.Index(index.to_numpy()))
+    if kind_of(index) == "cftime":
+        return xr.CFTimeIndex(index.to_numpy())
+    held = pd.api.types.infer_dtype(index.astype(object))
+    if held in _NUMBERS:
+        return read_digits(pd.Index(pd.to_numeric(index)))
+    if held == "period":
+        return pd.PeriodIndex(index).to_timestamp()
+    if held in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(index)
+    if held in ("date", "datetime", "datetime64"):
+        zones = {str(getattr(label, "tzinfo", None)) for label in index}
+        return pd.to_datetime(index, utc=len(zones) > 1)
+    text = index.str.decode("utf-8") if held == "bytes" else index.astype(str)
+    dates = read_dates(text)
+    if dates is not None:
+        return dates
+    try:
+        return read_digits(pd.Index(pd.to_numeric(text.astype(object))))
+    except ValueError:
+        return text
+
+
+def _zone_name(dates: pd.DatetimeIndex) -> str:
+    """Name the zone so that pandas can find it again."""
+    path = getattr(dates.tz, "_filename", "")  # dateutil's zones have no public name
+    name = path.rpartition("zoneinfo/")[2] or str(dates.tz)
+    try:
+        dates[:1].tz_convert(name)
+    except (KeyError, ValueError, OSError):
+        return str(datetime.timezone(dates[-1].utcoffset()))
+    return name

@@ -1,0 +1,144 @@
+"""Fits saved to NetCDF and Zarr."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import cpxr
+from tests.panel_data import (
+    answers,
+    assert_same,
+    draws,
+    lazy_answers,
+    on_axis,
+    panel,
+    series,
+    time_axes,
+    troubled,
+)
+
+SLOW = pytest.mark.slow
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIXTURE_OPTIONS = {
+    "panel": {"lags": [0, 1], "trend": ["c", "ct"], "method": ["gmdl", "bsmdl"], "min_size": 15},
+    "common": {"season": "year", "harmonics": 1, "common": "site", "min_size": 0.125},
+}
+AXES = time_axes()
+# xarray otherwise reads these dates back in the other of its two types.
+DECODING = {"cftime": {"use_cftime": True}, "before 1678": {"time_unit": "s"}}
+
+
+def reopened(dataset, folder, engine, **options):
+    if engine == "zarr":
+        dataset.to_zarr(folder / "saved", consolidated=False)
+        options["consolidated"] = False
+    else:
+        dataset.to_netcdf(folder / "saved", engine=engine)
+    return xr.open_dataset(folder / "saved", engine=engine, **options)
+
+
+@pytest.mark.parametrize(
+    ("engine", "chunks"),
+    [
+        ("netcdf4", None),
+        *(
+            pytest.param(*way, marks=SLOW)
+            for way in [("netcdf4", {}), ("zarr", None), ("zarr", {})]
+        ),
+    ],
+)
+@pytest.mark.parametrize("kind", AXES)
+def test_every_kind_of_time(tmp_path, kind, engine, chunks):
+    fit = on_axis(series(), AXES[kind]).cp.detect(trend="ct")
+    options = {"decode_times": xr.coders.CFDatetimeCoder(**DECODING.get(kind, {}))}
+    with reopened(fit, tmp_path, engine, chunks=chunks, **options) as saved:
+        assert_same(answers(saved), answers(fit))
+
+
+CASES = {
+    "default": {"y": "y", "min_size": 20},
+    "variables": {"lags": 1},
+    "candidates": {"y": "y", "exog": "x", "subsets": True, "method": "sel", "posterior": None},
+    "common": {"y": "y", "exog": "x", "common": "site", "season": "year", "min_size": 0.2},
+    "own method": {"y": "y", "trend": "c", "method": lambda y, X: [len(y) // 2]},
+    "no terms": {"y": "y", "trend": "n"},
+}
+
+
+@pytest.mark.parametrize(
+    "engine", ["zarr", *(pytest.param(e, marks=SLOW) for e in ("netcdf4", "h5netcdf"))]
+)
+@pytest.mark.parametrize("case", [pytest.param(c, marks=[SLOW] * (c != "common")) for c in CASES])
+def test_a_lazy_fit_is_saved_and_reopened_lazily(tmp_path, never_computes, case, engine):
+    options = CASES[case]
+    data = xr.Dataset({"y": troubled()[:3], "x": troubled()[:3].roll(time=9) % 1})
+    data = data.assign_coords(scene=("time", np.arange(120.0))).chunk(site=2, time=50)
+    fit = data.isel(time=slice(None, None, -1)).cp.detect(**options)
+    exog = {"x": 0.5} if "exog" in options else None
+    with reopened(fit, tmp_path, engine, chunks={}) as saved:
+        with never_computes():
+            assert all(result.lower.chunks for result in lazy_answers(saved, exog).values())
+        fit = fit.compute()
+        xr.testing.assert_equal(saved, fit)
+        assert_same(answers(saved, exog), answers(fit, exog))
+        xr.testing.assert_equal(draws(saved), draws(fit))
+
+
+@pytest.mark.parametrize("engine", ["netcdf4", "zarr"])
+def test_a_stacked_panel_is_saved_without_its_index(tmp_path, engine):
+    cube = xr.concat([panel(2), -panel(2)], pd.Index([10, 20], name="depth"))
+    fit = cube.stack(cell=["depth", "site"])[:, :3].cp.detect(trend="c")
+    with reopened(fit.reset_index("cell"), tmp_path, engine, chunks={}) as saved:
+        assert_same(answers(saved.set_index(cell=["depth", "site"])), answers(fit))
+
+
+@pytest.mark.parametrize("engine", ["netcdf4", "zarr"])
+@pytest.mark.parametrize("name", ["parameters", "forecast", "next_regime", "backtest"])
+@SLOW
+def test_what_follows_a_fit_can_be_saved(tmp_path, engine, name):
+    data = on_axis(panel(2), AXES["360_day"]).to_dataset().chunk(site=1, time=50)
+    results = lazy_answers(data.cp.detect(trend="c"))
+    results["backtest"] = data.cp.backtest(trend="c", start=0.95, horizons=1)
+    with reopened(results[name], tmp_path, engine) as saved:
+        xr.testing.assert_equal(saved, results[name])
+
+
+@pytest.mark.parametrize("method", ["breaks", "regimes", "parameters", "next_regime", "sample"])
+def test_a_newer_format_is_refused_by_name(tmp_path, method):
+    newer = series().cp.detect(trend="c").assign_attrs(cpxr_format=2, cpxr_settings="<new/>")
+    with (
+        reopened(newer, tmp_path, "netcdf4") as saved,
+        pytest.raises(ValueError, match=r"cpxr_format 2.* reads format 1\. Upgrade cpxr"),
+    ):
+        getattr(saved.cp, method)()
+
+
+def test_a_fit_saved_in_single_precision_still_serves(tmp_path):
+    fit = series().cp.detect(lags=1)
+    floats = [name for name, variable in fit.items() if variable.dtype == float]
+    fit.to_netcdf(tmp_path / "fit.nc", encoding={name: {"dtype": "f4"} for name in floats})
+    found = xr.load_dataset(tmp_path / "fit.nc").cp.forecast(2).forecast
+    xr.testing.assert_allclose(found, fit.cp.forecast(2).forecast, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["panel", "common"])
+def test_format_1_is_still_read(name):
+    """The files and their answers were written by cpxr 0.1.0. Never write them again."""
+    with xr.open_datatree(FIXTURES / f"format_1_{name}.nc") as file:
+        fit, forecast = (file[group].to_dataset().load() for group in ("fit", "forecast"))
+    found = answers(fit, {"x": 0.5})
+    assert fit.cpxr_format == 1
+    assert list(found["breaks"].query("site == 's0'").position) == [30, 60, 90]
+    starts = found["regimes"].query("site == 's0'")
+    coef = fit.coef.sel(site="s0", term="const", time=starts.start.values)
+    np.testing.assert_allclose(starts.const, coef)
+    assert np.isfinite(found["parameters"].upper.sel(site="s0")).all()
+    assert list(draws(fit).tau.sel(site="s0").median(["chain", "draw"])) == [30, 60, 90]
+    assert list(found["next_regime"].learned) == [True, True, False]
+    xr.testing.assert_allclose(fit.cp.forecast(3, {"x": 0.5}).forecast, forecast.forecast)
+    again = cpxr.detect(fit.observed, exog=fit.exog, **FIXTURE_OPTIONS[name])
+    assert set(fit.variables) <= set(again.variables)
+    np.testing.assert_allclose(again.break_probability, fit.break_probability, atol=1e-6)
