@@ -3,9 +3,9 @@
 import numpy as np
 
 import cpxr
-from cpxr.core.models.design import designs
-from cpxr.core.models.model import Model, Terms
-from cpxr.core.models.regression import Regression
+from cpxr.core.models.design import Data, designs
+from cpxr.core.models.model import Model, Spec, Terms
+from cpxr.core.models.regression import Regression, Scoring
 
 
 def fit_arrays(y, X, **options):
@@ -21,7 +21,7 @@ def regression_of(y, X, min_size):
     """Return the core's regression of one series or a group on X, intercept first."""
     spec = tuple(range(X.shape[1]))
     terms = Terms(True, None, 0, np.empty((0, len(X))), X.shape[1] - 1)
-    model = Model(terms, (spec,), (), min_size)
     y = np.atleast_2d(y)
-    [design] = designs(y[None], np.tile(X[:, 1:], (1, len(y), 1, 1)), model)
-    return Regression(design, spec, model)
+    data = Data(y[None], np.tile(X[:, 1:], (1, len(y), 1, 1)), np.ones((1, *y.shape)))
+    [design] = designs(data, Model(terms, (Spec(spec),), (), min_size))
+    return Regression(design, spec, Scoring(min(min_size, len(design.rows)), has_const=True))

@@ -9,6 +9,15 @@ import numpy as np
 from scipy import special, stats
 
 
+def price(K, n):
+    """What a regime pays for its parameters: the paper's term, and more under 10 rows a term."""
+
+    def surcharge(n):
+        return 3 * (K + 1) * (K + 2) / max(n - K - 2, 0.25)
+
+    return (K + 1) / 2 * math.log(n) + max(surcharge(n) - surcharge(10 * max(K, 1)), 0)
+
+
 class Oracle:
     """The paper's criterion for y on X, by one least-squares fit a segment."""
 
@@ -26,7 +35,7 @@ class Oracle:
         if n < self.min_size:
             return -np.inf
         likelihood = -n / 2 * (math.log(2 * math.pi * self.fit(start, stop)[1] / n) + 1)
-        return likelihood - (self.X.shape[1] + 1) / 2 * math.log(n) - math.log(self.length)
+        return likelihood - price(self.X.shape[1], n) - math.log(self.length)
 
     def mdl(self, breaks):
         bounds = [0, *breaks, self.length]
@@ -85,13 +94,14 @@ def all_scores(y, X, min_size):
     length, n_terms = X.shape
     rows = np.column_stack([X, y])
     products = rows[:, :, None] * rows[:, None, :]
+    prices = np.array([price(n_terms, max(n, 1)) for n in range(length + 1)])
     scores = np.full((length + 1, length + 1), -np.inf)
     for start in range(length - min_size + 1):
         sums = products[start:].cumsum(axis=0)[min_size - 1 :]
         n = np.arange(min_size, length - start + 1)
         squares = np.linalg.cholesky(sums)[:, -1, -1] ** 2
         likelihood = -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
-        scores[start, start + min_size :] = likelihood - (n_terms + 1) / 2 * np.log(n)
+        scores[start, start + min_size :] = likelihood - prices[n]
     return scores - np.log(length)
 
 

@@ -14,7 +14,7 @@ from cpxr.core.answers.forecast import Request
 from cpxr.labelled import checks
 from cpxr.labelled.fit.layout import chunked_as, coords_chunked_as
 from cpxr.labelled.request.arguments import DEFAULTS, takes_arguments
-from cpxr.labelled.request.settings import read_request
+from cpxr.labelled.request.request import read_request
 from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.running.groups import GROUP, cell_unit, input_operands, ungrouped
 from cpxr.labelled.time.timeaxis import TimeAxis

@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from cpxr.core.detection import detect as core
-from cpxr.core.models.model import Status
-from cpxr.labelled.fit.layout import assemble
+from cpxr.core.models.model import Model, Status
+from cpxr.labelled.fit.layout import assemble, stored_operands
+from cpxr.labelled.reading.floats import place
 from cpxr.labelled.reading.inputs import Inputs
 from cpxr.labelled.request.arguments import check_names, takes_arguments
-from cpxr.labelled.request.settings import Settings, read_request, too_short
+from cpxr.labelled.request.request import read_request, too_short
+from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import Result, map_panel
 from cpxr.labelled.running.groups import GROUP, cell_unit, input_operands
 from cpxr.labelled.time.timeaxis import TimeAxis
@@ -22,9 +24,11 @@ from cpxr.labelled.time.timeaxis import TimeAxis
 def detect(obj: Any, y: Hashable | Sequence[Hashable] | None = None, **options: Any) -> xr.Dataset:
     """Find when the coefficients and the variance of a regression changed, in every series.
 
-    Name any of `exog`, `lags`, `trend` and `season` to get that regression, with an intercept
-    unless ``trend="n"``. Name none, and each series gets the best of 0, 1 or 2 lags, with or
-    without a trend, and with or without a yearly season where the dates allow one.
+    The bare call, with no regression and no method named, is automatic. Each series gets the best
+    of 0, 1 or 2 lags, with or without a trend, with the daily, weekly and yearly cycles that it
+    shows, under Gaussian noise, t noise or counts, and with whatever does not break held fixed.
+    Name any of `exog`, `lags`, `trend` and `season` to get just that regression, with an intercept
+    unless ``trend="n"``, Gaussian noise and nothing fixed.
 
     Parameters
     ----------
@@ -61,12 +65,32 @@ def _run(inputs: Inputs, settings: Settings) -> dict[str, xr.Variable]:
         name: Result({dims.get(axis, axis): sizes[axis] for axis in axes}, np.array(missing).dtype)
         for name, (axes, missing) in core.outputs(model).items()
     }
-    function, unit = partial(core.detect, model=model), cell_unit(settings.common)
-    found = map_panel(function, operands, results, settings.is_thread_safe, unit)
-    status = found["status"]
-    if status.size == 1 and status.chunks is None and status.values.item() == Status.too_short:
-        present = inputs.y.notnull()
-        if inputs.exog is not None:
-            present &= inputs.exog.notnull().all("regressor")
+    # Lazy coefficients are a task of their own, so that a map of breaks never builds them.
+    is_lazy = any(operand.variable.chunks for operand in operands)
+    later = {"coef": results.pop("coef")} if is_lazy else {}
+    function, unit = partial(core.detect, model, tuple(results)), cell_unit(settings.common)
+    found = map_panel(function, operands, results, settings.is_thread_safe, unit, [*later.values()])
+    if later:
+        stored = [*operands, *stored_operands(found, settings)]
+        found |= map_panel(partial(core.coefficients, model), stored, later)
+    elif found["status"].size == 1:
+        _refuse_a_lone_failure(found["status"].values.item(), inputs, settings, model)
+    return {name: found[name] for name in core.outputs(model)}
+
+
+def _refuse_a_lone_failure(status: int, inputs: Inputs, settings: Settings, model: Model) -> None:
+    present = inputs.y.variable.notnull()
+    if inputs.exog is not None:
+        present = present & inputs.exog.variable.notnull().all("regressor")
+    if inputs.weights is not None:
+        present = present & (inputs.weights.variable > 0)
+    if status == Status.too_short:
         raise ValueError(too_short(settings, model, max(int(present.sum()) - settings.n_lags, 0)))
-    return found
+    if status == Status.not_counts:
+        y = inputs.y.variable
+        bad = (present & ((y < 0) | (abs(y - y.round()) >= 1e-5))).transpose(*y.dims).values
+        raise ValueError(
+            f"noise='poisson' is for counts, but the series is negative or fractional at "
+            f"{place(inputs.y, y, bad)} ({y.values[bad][0]:g}). Pass the counts themselves, not a "
+            "rate or a transform, or use noise='t'."
+        )

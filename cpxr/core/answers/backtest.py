@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpxr.core.answers.forecast import Request, ahead_of, predict
+from cpxr.core.answers.forecast import Request, predict
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.detection.detect import search_all
-from cpxr.core.models.design import designs, has_infinity, rows_present
-from cpxr.core.models.model import Model, Status
+from cpxr.core.detection.contest import Contest, hold_contest
+from cpxr.core.models.design import Data, designs, has_infinity, rows_present
+from cpxr.core.models.model import Model
 
 
 def backtests(
@@ -19,6 +19,7 @@ def backtests(
     n_parts: int,
     y: Floats,
     exog: Floats,
+    weights: Floats,
     part: Ints,
 ) -> dict[str, Floats]:
     """Return forecasts on (group, series, horizon, the time forecast).
@@ -27,14 +28,15 @@ def backtests(
     """
     result = np.full((*y.shape[:2], len(horizons), y.shape[2]), np.nan)
     for group in range(len(y)):
-        present = rows_present(y[group], exog[group])
-        present &= ~has_infinity(y[group], exog[group], present)[:, None]
-        series = np.where(present, y[group], np.nan)
+        data = Data(y[group, None], exog[group, None], weights[group, None])
+        present = rows_present(data)
+        [present] = present & ~has_infinity(data, present)[..., None]
+        data = data._replace(y=np.where(present, data.y, np.nan))
         rows = np.flatnonzero(present.any(axis=0))
         first = start if isinstance(start, int) else max(round(start * len(rows)), 1)
         for origin in range(first + part[group], len(rows) - horizons.min() + 1, n_parts):
             times = rows[origin : origin + horizons.max()]
-            path = _from_origin(model, request, series, exog[group], times)
+            path = _from_origin(model, request, data, times)
             reached = np.flatnonzero(horizons <= len(times))
             steps = horizons[reached] - 1
             result[group][:, reached, times[steps]] = path[:, steps]
@@ -52,15 +54,23 @@ def accuracy(forecast: Floats, y: Floats) -> dict[str, Floats]:
     return {"error": error, "rmsfe": np.sqrt(squares * share), "mafe": sizes * share}
 
 
-def _from_origin(model: Model, request: Request, y: Floats, exog: Floats, times: Ints) -> Floats:
-    known = np.where(np.arange(y.shape[1]) < times[0], y, np.nan)
-    [design] = designs(known[None], exog[None], model)
-    if not design.rows.size and (design.status == Status.too_short).any():
+def _from_origin(model: Model, request: Request, data: Data, times: Ints) -> Floats:
+    known = data._replace(y=np.where(np.arange(data.y.shape[-1]) < times[0], data.y, np.nan))
+    contest = _contest(known, model)
+    if model.known is not None:
+        # A known break counts once its regime has enough rows.
+        passed = [at for at in model.known if at < times[0]]
+        while contest is None and passed:
+            model = replace(model, known=tuple(passed), fewest=len(passed), most=len(passed))
+            contest, passed = _contest(known, model), passed[:-1]
+    if contest is None:
         # An early window with no room for a break still has a forecast.
-        model = replace(model, fewest=0, most=0)
-        [design] = designs(known[None], exog[None], model)
-    if not design.rows.size:
-        return np.full((len(y), len(times)), np.nan)
-    candidates, _, regression = search_all(design, model)
-    ahead = ahead_of(design, model.terms, times, exog[:, times])
-    return predict(candidates, regression, model, ahead, request)[0][0]
+        contest = _contest(known, replace(model, fewest=0, most=0, known=None))
+    if contest is None:
+        return np.full((data.y.shape[1], len(times)), np.nan)
+    return predict(contest, model.terms, times, data.exog[0][:, times], request)[0][0]
+
+
+def _contest(data: Data, model: Model) -> Contest | None:
+    [design] = designs(data, model)
+    return hold_contest(design, model) if design.rows.size else None

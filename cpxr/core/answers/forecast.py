@@ -6,15 +6,16 @@ import numpy as np
 
 from cpxr.core.answers.future import NextRegime, learn_next_regime
 from cpxr.core.answers.parameters import N_DRAWS, share_out
+from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.detection.detect import Candidates, mixture
+from cpxr.core.detection.contest import Contest
 from cpxr.core.detection.stored import Stored, restore
-from cpxr.core.models.calibration import draw_parameters
-from cpxr.core.models.design import Design
 from cpxr.core.models.model import Model, Terms
-from cpxr.core.models.regression import Fits, Regression
+from cpxr.core.models.regression import Fits
+from cpxr.core.noises import NOISES
 
 _NEGLIGIBLE = 1e-8
+_MINOR = 1e-4  # The automatic call has many candidates, each of which would need a refit.
 
 
 class Ahead(NamedTuple):
@@ -32,14 +33,24 @@ class Request(NamedTuple):
     seed: int
 
 
-def ahead_of(design: Design, terms: Terms, times: Ints, exog: Floats) -> Ahead:
+def recent_values(estimate: Estimate, series: int) -> Floats:
+    """Return a series' last values, latest first, with outliers replaced by their fit."""
+    design, n_lags = estimate.design, estimate.terms.n_lags
+    recent = design.y[series, design.present[series]][::-1][:n_lags].copy()
+    rows = np.flatnonzero(design.used[series])[::-1][:n_lags]
+    if (stray := np.flatnonzero(estimate.is_outlier[series, rows])).size:
+        recent[stray] = estimate.fitted(estimate.regimes().coef)[series, rows[stray]]
+    return recent
+
+
+def ahead_of(estimate: Estimate, terms: Terms, times: Ints, exog: Floats) -> Ahead:
     """Return the terms at later times, given exog there on (series, step, regressor)."""
+    design = estimate.design
     values = np.ones((len(times), len(design.y), terms.size))
     if terms.elapsed is not None:
         values[..., 1] = design.trend(terms, times).T
-    for series in design.counts.nonzero()[0]:
-        recent = design.y[series, design.present[series]][::-1]
-        values[:, series, terms.lag_columns] = recent[: terms.n_lags]
+    for series in design.counts.nonzero()[0].tolist():
+        values[:, series, terms.lag_columns] = recent_values(estimate, series)
     values[..., terms.wave_columns] = terms.waves.T[times, None]
     values[..., terms.wave_columns.stop :] = exog[..., : terms.n_regressors].swapaxes(0, 1)
     return Ahead(values, terms)
@@ -50,79 +61,108 @@ def forecasts(model: Model, extended: Terms, request: Request, *arrays: Any) -> 
     stored, exog = Stored(*arrays[:-1]), arrays[-1]
     result, learned = np.full((3, *exog.shape[:3]), np.nan), np.zeros(exog.shape[:2], np.bool_)
     times = stored.y.shape[-1] + np.arange(exog.shape[2])
-    for group, candidates, regression in restore(stored, model):
-        ahead = ahead_of(regression.design, extended, times, exog[group])
-        result[:, group], may_break = predict(candidates, regression, model, ahead, request)
-        learned[group] = may_break & (regression.design.counts > 0)
+    for group, contest in restore(stored, model):
+        result[:, group], may_break = predict(contest, extended, times, exog[group], request)
+        learned[group] = may_break & (contest.group.design.counts > 0)
     return dict(zip(("forecast", "lower", "upper"), result, strict=True), future_breaks=learned)
 
 
 def predict(
-    candidates: Candidates, regression: Regression, model: Model, ahead: Ahead, request: Request
+    contest: Contest, terms: Terms, times: Ints, exog: Floats, request: Request
 ) -> tuple[Floats, bool]:
     """Return the forecast and its interval on (3, series, step), and whether breaks may come."""
-    breaks, length = candidates.breaks[candidates.best], regression.segments.length
-    probability, parts = _last_regimes(candidates, regression, model)
-    plug_in = np.concatenate([r.on_all_terms(fits.coef) for r, fits in parts])
+    best = contest.estimate()
+    ahead = ahead_of(best, terms, times, exog)
+    probability, parts = _last_regimes(contest)
+    plug_in = np.concatenate([own.on_all_terms(fits.coef) for own, fits in parts])
     paths = _simulate(ahead, plug_in)
     result = np.full((3, *paths.shape[1:]), np.nan)
     result[0] = np.einsum("d,dsh->sh", probability, paths)
 
     rng = np.random.default_rng(request.seed)
-    future = learn_next_regime(regression, breaks, model.terms) if request.future_breaks else None
+    future = learn_next_regime(best) if request.future_breaks else None
     chosen = np.repeat(np.arange(len(probability)), share_out(probability, N_DRAWS))
     if future:
         # Only the change that breaks make is left to chance.
         result[0] += (_simulate(ahead, plug_in[chosen], None, future, rng) - paths[chosen]).mean(0)
     if request.level:
-        coefs, variances, first = [], [], 0
-        for own, fits in parts:
-            index = chosen[(chosen >= first) & (chosen < first + len(fits.coef))] - first
-            coef, variance = draw_parameters(fits.take(index), length, len(breaks), rng)
-            coefs.append(own.on_all_terms(coef))
-            variances.append(variance)
-            first += len(fits.coef)
-        paths = _simulate(ahead, np.concatenate(coefs), np.concatenate(variances), future, rng)
-        result[1:] = np.quantile(paths, [(1 - request.level) / 2, (1 + request.level) / 2], axis=0)
-    result[:, regression.design.counts == 0] = np.nan
+        coef, noise = _draw_parameters(best, parts, chosen, rng)
+        paths = _simulate(ahead, coef, noise, future, rng)
+        edges = [(1 - request.level) / 2, (1 + request.level) / 2]
+        rule: Any = "inverted_cdf" if best.noise.is_counts else "linear"
+        result[1:] = np.quantile(paths, edges, axis=0, method=rule)
+    if any(NOISES[spec.noise].is_counts for spec in contest.group.model.specs):
+        np.maximum(result, 0.0, out=result, where=best.design.count_unit[:, None] > 0)
+    result[:, best.design.counts == 0] = np.nan
     return result, future is not None
 
 
-def _last_regimes(
-    candidates: Candidates, regression: Regression, model: Model
-) -> tuple[Floats, list[tuple[Regression, Fits]]]:
-    """Return the probability of each possible last regime, and their fits by regression."""
+def _last_regimes(contest: Contest) -> tuple[Floats, list[tuple[Estimate, Fits]]]:
+    """Return the probability of each possible last regime, and their fits by candidate."""
     probabilities, parts = [], []
-    for weight, own, posterior in mixture(candidates, regression, model, least=_NEGLIGIBLE):
-        starts = np.flatnonzero(weight * posterior.last > _NEGLIGIBLE)
-        probabilities.append(weight * posterior.last[starts])
-        parts.append((own, own.fit(starts, np.full(len(starts), own.segments.length))))
+    least = _MINOR if contest.group.model.is_automatic else _NEGLIGIBLE
+    for part in contest.mixture(least=least):
+        starts, own = (
+            np.flatnonzero(part.share * part.posterior.last > _NEGLIGIBLE),
+            part.estimate(),
+        )
+        probabilities.append(part.share * part.posterior.last[starts])
+        parts.append((own, own.fit(starts, np.full(len(starts), own.length))))
     probability = np.concatenate(probabilities)
     return probability / probability.sum(), parts
+
+
+class _Noise(NamedTuple):
+    """The noise of each draw."""
+
+    variance: Floats  # (draw, series)
+    source: Ints  # (draw,): whose noise it is. The first is the best candidate's.
+    estimates: list[Estimate]
+
+
+def _draw_parameters(
+    best: Estimate, parts: list[tuple[Estimate, Fits]], chosen: Ints, rng: np.random.Generator
+) -> tuple[Floats, _Noise]:
+    coefs, variances, sources, estimates, first = [], [], [], [best], 0
+    for own, fits in parts:
+        index = chosen[(chosen >= first) & (chosen < first + len(fits.coef))] - first
+        common = own.draw_common(len(index), rng)
+        coef, variance = own.draw(fits.take(index), len(best.breaks), common, rng)
+        coefs.append(own.on_all_terms(coef))
+        variances.append(variance)
+        is_alike = own.noise is best.noise and not own.noise.shape_name
+        sources += [0 if is_alike else len(estimates)] * len(index)
+        estimates.append(own)
+        first += len(fits.coef)
+    return np.concatenate(coefs), _Noise(np.concatenate(variances), np.array(sources), estimates)
 
 
 def _simulate(
     ahead: Ahead,
     coef: Floats,
-    variance: Floats | None = None,
+    noise: _Noise | None = None,
     future: NextRegime | None = None,
     rng: Any = None,
 ) -> Floats:
-    """Run each draw's regression forward, with noise if it has a variance: (draw, series, step)."""
+    """Run each draw's regression forward, with its noise if it has one: (draw, series, step)."""
     terms, coef = ahead.terms, coef.copy()
     lags = terms.lag_columns
     row, paths = np.empty_like(coef), np.empty((*coef.shape[:2], len(ahead.values)))
     recent = np.broadcast_to(ahead.values[0, :, lags], coef[..., lags].shape)
-    sigma = np.zeros(coef.shape[:2]) if variance is None else np.sqrt(variance)
     for step, values in enumerate(ahead.values):
         if future:
             breaking = np.flatnonzero(rng.random(len(coef)) < future.hazard)
             trend = values[:, 1] if terms.elapsed is not None else np.zeros(len(values))
-            coef[breaking], drawn = future.draw(np.tile(trend, (len(breaking), 1)), rng)
-            sigma[breaking] = np.sqrt(drawn)
+            coef[breaking], variance = future.draw(np.tile(trend, (len(breaking), 1)), rng)
+            if noise:
+                noise.variance[breaking], noise.source[breaking] = variance, 0
         row[:], row[..., lags] = values, recent
         paths[..., step] = np.einsum("dsk,dsk->ds", row, coef)
-        if variance is not None:
-            paths[..., step] += sigma * rng.standard_normal(sigma.shape)
+        for source in np.unique(noise.source) if noise else ():
+            assert noise is not None
+            own = noise.source == source
+            paths[own, :, step] = noise.estimates[source].replicate(
+                rng, slice(None), np.nan_to_num(paths[own, :, step]), 1.0, noise.variance[own]
+            )
         recent = np.dstack([paths[..., step], recent])[..., : terms.n_lags]
     return paths

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.detection.detect import Candidates, mixture
+from cpxr.core.detection.contest import Contest
 from cpxr.core.detection.stored import Stored, restore
-from cpxr.core.models.calibration import draw_parameters, mean_variance
+from cpxr.core.models.calibration import mean_variance
 from cpxr.core.models.model import Model
-from cpxr.core.models.regression import Regression
-from cpxr.core.posteriors.paths import draw_breaks
 
 N_DRAWS = 4000
 _BLOCK_SIZE = 2**21  # numbers sorted at a time
@@ -20,9 +19,9 @@ def parameter_paths(model: Model, level: float, *arrays: Any) -> dict[str, Float
     """Return the posterior mean and bands on (group, series, time, term + variance)."""
     stored = Stored(*arrays)
     result = np.full((3, *stored.y.shape, model.terms.size + 1), np.nan)
-    for group, candidates, regression in restore(stored, model):
-        design = regression.design
-        changes, summary = _summarise(*_draw_regimes(candidates, regression, model), level)
+    for group, contest in restore(stored, model):
+        design = contest.group.design
+        changes, summary = _summarise(*_draw_regimes(contest), level)
         piece = design.rows[changes[1:]].searchsorted(np.arange(stored.y.shape[-1]), side="right")
         for series in design.counts.nonzero()[0]:
             result[:, group, series] = summary[:, piece, series]
@@ -34,29 +33,29 @@ def share_out(weights: Floats, size: int) -> Ints:
     return np.diff(np.round(weights.cumsum() / weights.sum() * size), prepend=0).astype(np.int64)
 
 
-def _draw_regimes(
-    candidates: Candidates, regression: Regression, model: Model
-) -> tuple[Ints, Floats, Floats]:
+def _draw_regimes(contest: Contest) -> tuple[Ints, Floats, Floats]:
     """Return the regimes of all draws in turn: their starts, posterior means, and one draw each."""
-    rng, length = np.random.default_rng(model.seed), regression.segments.length
-    parts = list(mixture(candidates, regression, model, least=0.01 / N_DRAWS))
+    rng = np.random.default_rng(contest.group.model.seed)
+    parts = list(contest.mixture(least=0.01 / N_DRAWS))
     starts, means, draws = [], [], []
-    sizes = share_out(np.array([weight for weight, *_ in parts]), N_DRAWS)
-    for size, (_, regression, posterior) in zip(sizes, parts, strict=True):
+    sizes = share_out(np.array([part.share for part in parts]), N_DRAWS)
+    for size, part in zip(sizes, parts, strict=True):
         if size:
-            breaks = draw_breaks(regression.segments, posterior, size, rng)
-            bounds = np.column_stack([np.zeros(size, np.int64), breaks, np.full(size, length)])
+            breaks, estimate = part.posterior.draw(size, rng), part.estimate()
+            ends = np.full(size, estimate.length)
+            bounds = np.column_stack([np.zeros(size, np.int64), breaks, ends])
             draw, column = np.nonzero(bounds[:, 1:])
-            fits = regression.fit(bounds[draw, column], bounds[draw, column + 1])
+            fits = estimate.fit(bounds[draw, column], bounds[draw, column + 1])
             n_breaks = np.count_nonzero(breaks, axis=1)[draw, None]
+            common = estimate.draw_common(size, rng).take(draw)
             starts.append(bounds[draw, column])
-            means.append(_joined(regression, fits.coef, mean_variance(fits)))
-            draws.append(_joined(regression, *draw_parameters(fits, length, n_breaks, rng)))
+            means.append(_joined(estimate, fits.coef, mean_variance(fits)))
+            draws.append(_joined(estimate, *estimate.draw(fits, n_breaks, common, rng)))
     return np.concatenate(starts), np.concatenate(means), np.concatenate(draws)
 
 
-def _joined(regression: Regression, coef: Floats, variance: Floats) -> Floats:
-    return np.concatenate([regression.on_all_terms(coef), variance[..., None]], axis=-1)
+def _joined(estimate: Estimate, coef: Floats, variance: Floats) -> Floats:
+    return np.concatenate([estimate.on_all_terms(coef), variance[..., None]], axis=-1)
 
 
 def _summarise(starts: Ints, means: Floats, draws: Floats, level: float) -> tuple[Ints, Floats]:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Flags, Floats, Ints
-from cpxr.core.models.regression import Regression
 
 
 def break_intervals(
@@ -58,20 +58,16 @@ class RegimeRows(NamedTuple):
     sigma: Floats
 
 
-def regime_rows(regression: Regression, breaks: Ints) -> dict[int, RegimeRows]:
-    """Return the regimes of each series in a group, with least-squares standard errors."""
-    design, bounds = regression.design, regression.bounds(breaks)
-    fits = regression.fit(bounds[:-1], bounds[1:])
-    is_estimated = np.diagonal(fits.root, axis1=-2, axis2=-1) != 0
-    freedom = np.maximum(fits.n - is_estimated.sum(axis=-1), 1)
-    unbiased = fits.sigma * np.sqrt(fits.n / freedom)
-    errors = np.where(
-        is_estimated, np.linalg.norm(fits.root, axis=-1) * unbiased[..., None], np.nan
-    )
+def regime_rows(estimate: Estimate) -> dict[int, RegimeRows]:
+    """Return the regimes of each series in a group, with standard errors given the breaks."""
+    design, bounds, fits = estimate.design, estimate.bounds, estimate.regimes()
+    root = fits.unbiased_root()
+    is_estimated = np.diagonal(root, axis1=-2, axis2=-1) != 0
+    errors = np.where(is_estimated, np.linalg.norm(root, axis=-1), np.nan)
     start, end, result = design.rows[bounds[:-1]], design.rows[bounds[1:] - 1], {}
     columns = (
-        regression.on_all_terms(fits.coef),
-        regression.on_all_terms(errors, np.nan),
+        estimate.on_all_terms(fits.coef),
+        estimate.on_all_terms(errors, np.nan),
         fits.sigma,
     )
     for series in design.counts.nonzero()[0]:

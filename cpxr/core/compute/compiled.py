@@ -52,6 +52,12 @@ def step(function: Function) -> Function:
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True)(function))
 
 
+def summing_step(function: Function) -> Function:
+    """Compile a step whose sums may be taken in any order, so that they run as vectors."""
+    options = {"fastmath": {"reassoc", "contract"}}
+    return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, **options)(function))
+
+
 def inline_step(function: Function) -> Function:
     """Compile a step into each caller. That takes longer, so keep it for the innermost loops."""
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
@@ -66,7 +72,7 @@ class _Announcer(event.Listener):
         module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
         if not self.announced and module.startswith("cpxr."):
             self.announced = True
-            print("cpxr: compiling for this machine, once; up to 20 seconds.", file=sys.stderr)
+            print("cpxr: compiling for this machine, once; up to 30 seconds.", file=sys.stderr)
 
     def on_end(self, event: event.Event) -> None:
         """Say nothing more."""

@@ -1,23 +1,21 @@
 """Detection on a block of series: every candidate, the best one's fit, and their mixture."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel
-from cpxr.core.models.design import Design, designs
-from cpxr.core.models.model import Model
-from cpxr.core.models.regression import Regression
-from cpxr.core.posteriors import is_full, posterior_of
-from cpxr.core.posteriors.paths import Posterior
-from cpxr.core.searches import find_breaks
-from cpxr.core.searches.problem import Problem
-from cpxr.core.segments.optimum import first_best
+from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.compute.compiled import Floats
+from cpxr.core.detection.contest import Contest, hold_contest
+from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.models.design import Data, designs
+from cpxr.core.models.model import Model, Status
+from cpxr.core.noises import NOISES
 
-# A candidate with less weight than this is left out of the mixture.
-_NEGLIGIBLE = 1e-9
+_SEARCHED = 1e-3  # A candidate with this much of the best one's weight could have won.
+# A regime of n rows is near a unit root if its lags sum to more than both 1 - this / n and 0.8.
+_UNIT_ROOT_ROWS, _PERSISTENT = 20, 0.8
 
 
 class Output(NamedTuple):
@@ -43,21 +41,26 @@ OUTPUTS = {
     "best_spec": Output((), np.int32(-1)),
     "best_method": Output((), np.int32(-1)),
     "status": Output(("series",), np.int8(0)),
+    "is_outlier": Output(("series", "time"), False),
+    "is_searched": Output(("time",), False),
+    "near_unit_root": Output(("series",), False),
+    "noise_shape": Output(("series",), np.nan),
+    "has_term": Output(("term",), False),
+    "n_factors": Output((), np.int8(0)),
 }
 
 
-class Candidates(NamedTuple):
-    """What the searches found in one series."""
-
-    breaks: dict[tuple[int, int], Ints]  # by spec and method, among the rows used
-    weight: Floats  # (spec, method)
-    best: tuple[int, int]
-
-
 def outputs(model: Model) -> dict[str, Output]:
-    """Return the arrays that `detect` gives under this model."""
-    skipped = () if model.posterior else ("break_probability", "n_breaks_probability")
-    return {name: output for name, output in OUTPUTS.items() if name not in skipped}
+    """Return the arrays that `detect` can give under this model."""
+    is_needed = {
+        "break_probability": model.posterior,
+        "n_breaks_probability": model.posterior,
+        "near_unit_root": model.terms.n_lags,
+        "noise_shape": any(NOISES[spec.noise].shape_name for spec in model.specs),
+        "has_term": any(spec.adapts for spec in model.specs),
+        "n_factors": model.correlated is not False,
+    }
+    return {name: output for name, output in OUTPUTS.items() if is_needed.get(name, True)}
 
 
 def axis_sizes(model: Model, n_series: int, length: int) -> dict[str, int]:
@@ -72,113 +75,96 @@ def axis_sizes(model: Model, n_series: int, length: int) -> dict[str, int]:
     }
 
 
-def detect(y: Floats, exog: Floats, model: Model) -> dict[str, NDArray[Any]]:
-    """Return `outputs(model)`, from y on (group, series, time) and exog with regressors last."""
-    sizes = axis_sizes(model, *y.shape[1:])
+def detect(model: Model, names: tuple[str, ...], *arrays: Floats) -> dict[str, NDArray[Any]]:
+    """Return the outputs that are named, from the fields of `Data`."""
+    data = Data(*arrays)
+    sizes = axis_sizes(model, *data.y.shape[1:])
     block = {
-        name: np.full((len(y), *(sizes[axis] for axis in axes)), missing)
-        for name, (axes, missing) in outputs(model).items()
+        name: np.full((len(data.y), *(sizes[axis] for axis in axes)), missing)
+        for name, (axes, missing) in OUTPUTS.items()
+        if name in names
     }
-    for group, design in enumerate(designs(y, exog, model)):
-        block["status"][group] = design.status
-        if design.rows.size:
-            _detect_one(design, model, {name: array[group, ...] for name, array in block.items()})
+    for group, design in enumerate(designs(data, model)):
+        out = {name: array[group, ...] for name, array in block.items()}
+        out["status"][:] = design.status
+        if design.rows.size and (contest := hold_contest(design, model)):
+            _write_contest(contest, out)
+            _write_estimate(contest.estimate(), out)
+            if model.posterior:
+                _write_posterior(contest, out)
+        else:
+            out["status"][design.status == Status.ok] = Status.too_short
     return block
 
 
-def search_all(design: Design, model: Model) -> tuple[Candidates, Floats, Regression]:
-    """Return the candidates, their MDL (NaN if too short), and the best one's regression."""
-    shortest = min(filter(None, design.counts.tolist()))
-    mdl = np.full((len(model.specs), len(model.methods)), -np.inf)
-    found: dict[tuple[int, int], Ints] = {}
-    memo: dict[Any, Any] = {}
-    for i, spec in enumerate(model.specs):
-        if model.competes(spec, shortest):
-            regression = Regression(design, spec, model)
-            for j, method in enumerate(model.methods):
-                found[i, j] = find_breaks(Problem(regression, model, method, memo))
-                mdl[i, j] = regression.mdl(found[i, j])
-    best = divmod(first_best(mdl), len(model.methods))
-    if regression.spec != model.specs[best[0]]:
-        regression = Regression(design, model.specs[best[0]], model)
-    weight = np.exp(mdl - mdl[best])
-    if len(found) < mdl.size:
-        mdl[np.isinf(mdl)] = np.nan
-    return Candidates(found, weight / weight.sum(), best), mdl, regression
+def coefficients(model: Model, *arrays: Any) -> dict[str, Floats]:
+    """Return `coef` from a stored fit. It is the largest output, and the least often read."""
+    stored = Stored(*arrays)
+    coef = np.full((*stored.y.shape, model.terms.size), np.nan)
+    for group, contest in restore(stored, model):
+        estimate = contest.estimate()
+        _write_coef(estimate, estimate.regimes().coef, coef[group])
+    return {"coef": coef}
 
 
-def mixture(
-    candidates: Candidates, regression: Regression, model: Model, least: float = _NEGLIGIBLE
-) -> Iterator[tuple[float, Regression, Posterior]]:
-    """Yield the distinct posteriors that carry weight. `regression` is any on the same design."""
-    weights: dict[tuple[int, bool, bytes], float] = {}
-    found = {}
-    for (i, j), breaks in candidates.breaks.items():
-        if candidates.weight[i, j] > least:
-            full = is_full(model, model.methods[j])
-            key = (i, full, b"" if full else breaks.tobytes())
-            weights[key], found[key] = weights.get(key, 0) + candidates.weight[i, j], breaks
-    total = sum(weights.values())
-    for key, weight in weights.items():
-        (i, full, _), share = key, weight / total
-        if regression.spec != model.specs[i]:
-            regression = Regression(regression.design, model.specs[i], model)
-        yield share, regression, posterior_of(regression, found[key], model, full, share)
+def _write_contest(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
+    group, model, rows = contest.group, contest.group.model, contest.group.design.rows
+    out["weight"][:], out["candidate_mdl"][:] = contest.weight, contest.mdl
+    for candidate, breaks in contest.breaks.items():
+        out["candidate_break"][candidate][rows[breaks]] = True
+    out["best_spec"][...], out["best_method"][...] = contest.best
+    out["n_breaks"][...] = len(contest.breaks[contest.best])
+    out["mdl"][...] = contest.mdl[contest.best]
+    out["is_break"][:] = out["candidate_break"][contest.best]
+    out["regime"][:] = out["is_break"].cumsum()
+    for name in {"has_term", "n_factors"} & out.keys():
+        out[name][...] = getattr(group, name)
+    if model.most != 0 and model.known is None:
+        weight = contest.weight.max(axis=1)
+        for i in np.flatnonzero(weight >= _SEARCHED * weight.max()).tolist():
+            if group.has_room(i):
+                size = int(model.shortest_regime(group.spec(i), len(rows)))
+                out["is_searched"][rows[size : len(rows) - size + 1]] = True
 
 
-def _detect_one(design: Design, model: Model, out: dict[str, NDArray[Any]]) -> None:
-    candidates, out["candidate_mdl"][:], regression = search_all(design, model)
-    out["weight"][:] = candidates.weight
-    for candidate, breaks in candidates.breaks.items():
-        out["candidate_break"][candidate][design.rows[breaks]] = True
-    breaks = candidates.breaks[candidates.best]
-    out["best_spec"][...], out["best_method"][...] = candidates.best
-    out["n_breaks"][...], out["mdl"][...] = len(breaks), out["candidate_mdl"][candidates.best]
-    out["is_break"][:] = out["candidate_break"][candidates.best]
-    _write_fit(regression, breaks, out)
-    if model.posterior:
-        out["break_probability"][:] = out["n_breaks_probability"][:] = 0.0
-        for weight, _, posterior in mixture(candidates, regression, model):
-            out["break_probability"][design.rows] += weight * posterior.probability
-            out["n_breaks_probability"][posterior.counts] += weight * posterior.count_probability
-        np.minimum(out["break_probability"], 1.0, out=out["break_probability"])
+def _write_posterior(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
+    rows, by_count = contest.group.design.rows, out["n_breaks_probability"]
+    out["break_probability"][:] = by_count[:] = 0.0
+    if not contest.has_room and len(by_count) > 1:
+        # Nothing was learned, so these are a prior's: even odds on one break, anywhere.
+        by_count[:2], out["break_probability"][rows[1:]] = 0.5, 0.5 / (len(rows) - 1)
+        return
+    probability = np.zeros(len(rows))
+    for part in contest.mixture():
+        probability += part.share * part.posterior.probability
+        by_count[part.posterior.counts] += part.share * part.posterior.count_probability
+    out["break_probability"][rows] = np.minimum(probability, 1.0)
 
 
-def _write_fit(regression: Regression, breaks: Ints, out: dict[str, NDArray[Any]]) -> None:
-    design, bounds = regression.design, regression.bounds(breaks)
-    fits = regression.fit(bounds[:-1], bounds[1:])
-    names = ("regime", "coef", "sigma", "fitted")
-    _paint(
-        *(design.values, design.used, design.rows, design.counts, out["is_break"]),
-        *(regression.on_all_terms(fits.coef), fits.sigma, *(out[name] for name in names)),
-    )
+def _regime_at(estimate: Estimate, length: int) -> NDArray[Any]:
+    return estimate.design.rows[estimate.breaks].searchsorted(np.arange(length), side="right")
 
 
-@kernel
-def _paint(
-    values: Floats,
-    used: Flags,
-    rows: Ints,
-    counts: Ints,
-    is_break: Flags,
-    regime_coef: Floats,
-    regime_sigma: Floats,
-    regime: NDArray[np.int32],
-    coef: Floats,
-    sigma: Floats,
-    fitted: Floats,
-) -> None:
+def _write_coef(estimate: Estimate, own: Floats, coef: Floats) -> None:
+    by_regime, regime = estimate.on_all_terms(own), _regime_at(estimate, coef.shape[1])
+    for series in estimate.design.counts.nonzero()[0]:
+        by_regime[:, series].take(regime, axis=0, out=coef[series], mode="clip")
+
+
+def _write_estimate(estimate: Estimate, out: dict[str, NDArray[Any]]) -> None:
     """Spread each regime's fit over its times, for the series that have an answer."""
-    number = row = 0
-    for time in range(len(regime)):
-        regime[time] = number = number + is_break[time]
-        is_row = row < len(rows) and rows[row] == time
-        for series in range(len(counts)):
-            if counts[series]:
-                sigma[series, time], total = regime_sigma[number, series], 0.0
-                for term in range(coef.shape[2]):
-                    coef[series, time, term] = regime_coef[number, series, term]
-                    total += coef[series, time, term] * values[series, term, row] if is_row else 0.0
-                if is_row and used[series, row]:
-                    fitted[series, time] = total
-        row += is_row
+    design, fits = estimate.design, estimate.regimes()
+    is_ok = design.counts > 0
+    out["sigma"][is_ok] = fits.sigma[:, is_ok].take(out["regime"], axis=0).T
+    out["fitted"][:, design.rows] = np.where(design.used, estimate.fitted(fits.coef), np.nan)
+    out["is_outlier"][:, design.rows] = estimate.is_outlier
+    if "coef" in out:
+        _write_coef(estimate, fits.coef, out["coef"])
+    if "noise_shape" in out:
+        out["noise_shape"][:] = estimate.shape
+    if "near_unit_root" in out:
+        persistence = estimate.on_all_terms(fits.coef)[..., estimate.terms.lag_columns].sum(axis=-1)
+        is_fixed = estimate.terms.lag_columns.start in estimate.spec.fixed
+        n = estimate.length if is_fixed else np.diff(estimate.bounds)[:, None]
+        is_near = persistence > np.maximum(1 - _UNIT_ROOT_ROWS / n, _PERSISTENT)
+        out["near_unit_root"][:] = is_near.any(axis=0) & is_ok

@@ -32,13 +32,8 @@ def mean_variance(fits: Fits) -> Floats:
     return fits.sigma**2 * freedom / (freedom - 2)
 
 
-def draw_parameters(
-    fits: Fits, length: int, n_breaks: Any, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Draw the coefficients and the variance once from each fit's posterior."""
-    count = np.maximum(fits.n, 2.0)
+def variance_ratios(count: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the posterior variance over its estimate, for fits on these numbers of rows."""
+    count = np.maximum(count, 2.0)
     freedom = count + np.sqrt(count)
-    variance = fits.sigma**2 * freedom / rng.chisquare(freedom)
-    g = calibrated_g(count, fits.coef.shape[-1], length, n_breaks)
-    noise = np.einsum("...ij,...j->...i", fits.root, rng.standard_normal(fits.coef.shape))
-    return fits.coef + np.sqrt(variance * g / (g + 1))[..., None] * noise, variance
+    return freedom / rng.chisquare(freedom)

@@ -1,15 +1,25 @@
 """The design matrices of a block of series: the rows used, and the units to compute in."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Flags, Floats, Ints
+from cpxr.core.models import lattice
 from cpxr.core.models.model import Model, Status, Terms
 
 # Series are prepared this many numbers at a time, to stay in the processor's cache.
 _BATCH_SIZE = 2**18
+
+
+class Data(NamedTuple):
+    """A block of groups."""
+
+    y: Floats  # (group, series, time)
+    exog: Floats  # (group, series, time, regressor); any further columns are ignored
+    weights: Floats  # as y; 0 or NaN makes a row absent
 
 
 class Design(NamedTuple):
@@ -17,13 +27,16 @@ class Design(NamedTuple):
 
     values: Floats  # (series, term + response, row), 0 where the series lacks the row
     used: Flags  # (series, row)
+    weights: Floats  # (series, row), averaging 1 over the rows used, and 0 elsewhere
     rows: Ints  # Each row's position in time.
     status: Ints  # (series,)
     counts: Ints  # (series,): the rows used, which are none unless the status is ok
     centre: Floats  # (series, term + response): the median
     width: Floats  # the range
     typical: Floats  # the range without the outer tenths
-    resolution: Floats  # (series,): the smallest step between two values of the response
+    deviation: Floats  # (series,): the least standard deviation, so that no fit is ever exact
+    count_unit: Floats  # (series,): the size of one count, or 0 if the response is no count
+    weight_unit: Floats  # (series,): the user's weight that became 1
     present: Flags  # (series, time): the rows used, and those that only serve as their lags
     y: Floats  # (series, time)
 
@@ -33,28 +46,44 @@ class Design(NamedTuple):
             return np.zeros((len(self.y), len(times)))
         return terms.elapsed[times] - terms.elapsed[np.argmax(self.present, axis=-1), None]
 
+    @property
+    def reach(self) -> Floats:
+        """How wide a range each series may jump within, when a regime begins."""
+        return np.where(self.typical[:, -1] > 0, 3 * self.typical[:, -1], self.width[:, -1])
 
-def rows_present(y: Floats, exog: Floats) -> Flags:
-    """Return where the response and every regressor exist."""
-    return ~(np.isnan(y) | np.isnan(exog).any(axis=-1))
+    def narrowed(self, columns: Sequence[int], values: Floats, weights: Floats) -> "Design":
+        """Return a design of these columns and the response, with other values and weights."""
+        kept = [*columns, -1]
+        return self._replace(
+            values=values,
+            weights=weights,
+            centre=self.centre[:, kept],
+            width=self.width[:, kept],
+            typical=self.typical[:, kept],
+        )
 
 
-def has_infinity(y: Floats, exog: Floats, present: Flags) -> Flags:
+def rows_present(data: Data) -> Flags:
+    """Return where the response and every regressor exist, and the row has a weight."""
+    return (data.weights > 0) & ~(np.isnan(data.y) | np.isnan(data.exog).any(axis=-1))
+
+
+def has_infinity(data: Data, present: Flags) -> Flags:
     """Return which series have an infinite response or regressor in a row that is present."""
-    return (present & (np.isinf(y) | np.isinf(exog).any(axis=-1))).max(axis=-1)
+    return (present & (np.isinf(data.y) | np.isinf(data.exog).any(axis=-1))).max(axis=-1)
 
 
-def designs(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
-    """Yield each group's design, from y on (group, series, time) and exog with regressors last."""
-    size = max(_BATCH_SIZE // (y[0].size * (model.terms.size + 1)), 1) if len(y) else 1
-    exog = exog[..., : model.terms.n_regressors]
-    for first in range(0, len(y), size):
-        yield from _batch(y[first : first + size], exog[first : first + size], model)
+def designs(data: Data, model: Model) -> Iterator[Design]:
+    """Yield each group's design."""
+    size = max(_BATCH_SIZE // (data.y[0].size * (model.terms.size + 1)), 1) if len(data.y) else 1
+    data = data._replace(exog=data.exog[..., : model.terms.n_regressors])
+    for first in range(0, len(data.y), size):
+        yield from _batch(Data(*(array[first : first + size] for array in data)), model)
 
 
-def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
-    present = rows_present(y, exog)
-    is_infinite = has_infinity(y, exog, present)
+def _batch(data: Data, model: Model) -> Iterator[Design]:
+    y, exog, present = data.y, data.exog, rows_present(data)
+    is_infinite = has_infinity(data, present)
     values, used = _columns(y, exog, present, model.terms)
     used &= ~is_infinite[..., None]
     counts = used.sum(axis=-1)
@@ -72,15 +101,39 @@ def _batch(y: Floats, exog: Floats, model: Model) -> Iterator[Design]:
         [is_infinite, ~present.any(axis=-1), is_short, np.isinf(resolution)],
         [Status.infinite, Status.no_data, Status.too_short, Status.constant],
     )
+    deviation, count_unit = resolution / math.sqrt(12), np.zeros(counts.shape)
+    if not model.is_papers:
+        for at in zip(*np.nonzero(status == Status.ok), strict=True):
+            series = y[at][present[at]]
+            deviation[at] = lattice.least_deviation(series, resolution[at])
+            count_unit[at] = lattice.count_unit(series, resolution[at], model.needs_counts)
+            if model.needs_counts and not count_unit[at]:
+                status[at] = Status.not_counts
     used &= (status == Status.ok)[..., None]
     counts *= status == Status.ok
     np.copyto(values, 0.0, where=~used[:, :, None])
+    weights = np.where(used, data.weights, 0.0)
+    # A running sum adds in one order, wherever the gaps are.
+    weight_unit = np.where(counts, weights.cumsum(axis=-1)[..., -1] / np.maximum(counts, 1), 1.0)
+    weights /= weight_unit[..., None]
     width, typical, in_group = greatest - least, high - low, used.sum(axis=1)
     for g in range(len(y)):
         rows = in_group[g].nonzero()[0]
         yield Design(
-            *(values[g].take(rows, axis=-1), used[g].take(rows, axis=-1), rows, status[g]),
-            *(counts[g], centre[g], width[g], typical[g], resolution[g], present[g], y[g]),
+            values=values[g].take(rows, axis=-1),
+            used=used[g].take(rows, axis=-1),
+            weights=weights[g].take(rows, axis=-1),
+            rows=rows,
+            status=status[g],
+            counts=counts[g],
+            centre=centre[g],
+            width=width[g],
+            typical=typical[g],
+            deviation=deviation[g],
+            count_unit=count_unit[g],
+            weight_unit=weight_unit[g],
+            present=present[g],
+            y=y[g],
         )
 
 

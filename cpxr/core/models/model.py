@@ -1,15 +1,18 @@
 """What is asked of every series: the regressions, the searches and the posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats
+from cpxr.core.compute.compiled import Flags, Floats
+from cpxr.core.noises import NOISES
 
-_ROWS_PER_REGRESSOR = 10
+ROWS_PER_TERM = 10
+_ROWS_PER_TERM_UNDER_ONE_VARIANCE = 3
 
 
 class Status(IntEnum):
@@ -20,6 +23,7 @@ class Status(IntEnum):
     too_short = 2
     constant = 3
     infinite = 4
+    not_counts = 5
 
 
 class Terms(NamedTuple):
@@ -30,6 +34,7 @@ class Terms(NamedTuple):
     n_lags: int
     waves: Floats  # (wave, time)
     n_regressors: int
+    cycles: tuple[int, ...] = ()  # How many of the waves each cycle has: a pair a harmonic.
 
     @property
     def lag_columns(self) -> slice:
@@ -56,7 +61,32 @@ class Method(NamedTuple):
     function: Callable[..., Any] | None = None
 
 
-Spec = tuple[int, ...]  # Columns of the terms, ascending.
+class Spec(NamedTuple):
+    """A regression, its noise, and what it keeps through every break."""
+
+    columns: tuple[int, ...]  # of the terms, ascending
+    noise: str = "normal"
+    fixed: tuple[int, ...] = ()  # some of the columns
+    one_variance: bool = False
+    adapts: bool = False  # Of its waves, it keeps those that the series supports.
+    jumps: bool = False  # A new regime's level may come at once, not through its lags.
+
+    @property
+    def breaking(self) -> tuple[int, ...]:
+        """The columns whose coefficients change."""
+        return tuple(column for column in self.columns if column not in self.fixed)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the criterion is a sum of least-squares fits, as in the paper."""
+        return self.noise == "normal" and not self.fixed and not self.one_variance
+
+    def among(self, has_term: Flags) -> "Spec":
+        """Return the spec with the waves that one series supports."""
+        if not self.adapts:
+            return self
+        columns, fixed = ([c for c in own if has_term[c]] for own in (self.columns, self.fixed))
+        return self._replace(columns=tuple(columns), fixed=tuple(fixed))
 
 
 @dataclass(frozen=True)
@@ -72,18 +102,37 @@ class Model:
     posterior: str | None = "auto"
     prior: str = "uniform"
     seed: int = 0
+    known: tuple[int, ...] | None = None  # The breaks' positions in time, if they are given.
+    correlated: bool | None = False
+    is_automatic: bool = False  # Specs that are far behind need no search.
+    is_bare: bool = False  # Not even the regression was named.
+    surcharges: bool = True  # Short regimes pay more. Fits of format 1 were made without.
 
-    @property
+    @cached_property
     def smallest_spec(self) -> Spec:
         """The spec that needs the fewest rows."""
-        return min(self.specs, key=len)
+        return min(self.specs, key=lambda spec: (self.shortest_regime(spec, 0), len(spec.columns)))
+
+    @cached_property
+    def is_papers(self) -> bool:
+        """Whether every spec is of the paper's kind."""
+        return all(spec.is_exact for spec in self.specs)
+
+    @cached_property
+    def needs_counts(self) -> bool:
+        """Whether every spec is for counts."""
+        return all(NOISES[spec.noise].is_counts for spec in self.specs)
 
     def shortest_regime(self, spec: Spec, length: Any) -> Any:
         """Return `min_size` in rows, for one length of series or an array of them."""
+        n_terms = len(spec.columns) - len(spec.fixed)
         if isinstance(self.min_size, float):
             rows = np.floor(self.min_size * np.asarray(length) + 1e-9).astype(np.int64)
-            return np.maximum(rows, len(spec) + 1)
-        return self.min_size or _ROWS_PER_REGRESSOR * max(len(spec), 1)
+            return np.maximum(rows, n_terms + 1)
+        if self.min_size or self.known is not None:
+            return max(self.min_size or 0, n_terms + 1, 2)
+        each = _ROWS_PER_TERM_UNDER_ONE_VARIANCE if spec.one_variance else ROWS_PER_TERM
+        return each * max(n_terms, 1)
 
     def most_breaks(self, length: int) -> int:
         """Return the most breaks that any series of up to `length` rows can have."""
@@ -94,21 +143,24 @@ class Model:
     def has_room(self, spec: Spec, length: int) -> bool:
         """Say whether a series is long enough for the breaks that are sought."""
         if self.most == 0:
-            return length > len(spec)
-        return bool(length >= (max(self.fewest, 1) + 1) * self.shortest_regime(spec, length))
+            return length > len(spec.columns)
+        n_regimes = max(self.fewest, 1) + 1
+        n_coefficients = n_regimes * (len(spec.columns) - len(spec.fixed)) + len(spec.fixed)
+        needed = max(n_regimes * self.shortest_regime(spec, length), n_coefficients + n_regimes)
+        return bool(length >= needed)
 
     def competes(self, spec: Spec, length: int) -> bool:
         """Say whether a spec is a candidate, if only as the model without breaks."""
-        return self.has_room(spec, length) or (self.fewest == 0 and length > 2 * len(spec))
+        return self.has_room(spec, length) or (self.fewest == 0 and length > 2 * len(spec.columns))
 
 
-def fourier_waves(phase: Floats, harmonics: int) -> Floats:
-    """Return sin1, cos1, sin2, ... on (wave, time), from phases counted in cycles."""
-    angles = 2 * np.pi * np.arange(1, harmonics + 1)[:, None] * phase
+def fourier_waves(phase: Floats, harmonics: Sequence[int], prunes: bool = True) -> Floats:
+    """Return each harmonic's sine and cosine on (wave, time), from phases counted in cycles."""
+    angles = 2 * np.pi * np.array(harmonics)[:, None] * phase
     waves = np.stack([np.sin(angles), np.cos(angles)], axis=1)
     for pair, turns in zip(waves, np.exp(1j * angles), strict=True):
         # At two rows a cycle the pair is one wave. The other would fit only the calendar's jitter.
-        if abs(np.mean(turns**2)) > 0.98 and abs(turns.mean()) < 0.5:
+        if prunes and abs(np.mean(turns**2)) > 0.98 and abs(turns.mean()) < 0.5:
             pair[np.argmin((pair**2).sum(axis=1))] = 0.0
     # sin(2 pi) must be 0, or a harmonic at the sampling rate would be rounding noise made large.
-    return waves.reshape(2 * harmonics, -1).round(12)
+    return waves.reshape(2 * len(harmonics), -1).round(12)

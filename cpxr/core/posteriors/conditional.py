@@ -1,12 +1,13 @@
 """The paper's posterior of break places given their number. It is a chain, so sums are exact."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, kernel
 from cpxr.core.compute.lanes import WIDTH, add_exp, spread, store
-from cpxr.core.posteriors.paths import Layer, Posterior
+from cpxr.core.posteriors.paths import Layer, Posterior, draw_by_layers
 from cpxr.core.segments.scores import Segments, advance, clear, evaluate, new_state
 from cpxr.core.segments.splits import split_profile
 
@@ -14,6 +15,15 @@ from cpxr.core.segments.splits import split_profile
 # so many nats of their best. That keeps the time near-linear.
 _MOST_SEGMENTS, _MOST_PER_ROW = 10_000_000, 1000
 _KEPT_NATS = 50.0
+
+
+def log_prior(prior: str, points: Ints, estimate: int, high: int) -> Floats:
+    """Return the log prior of a break's places, in a window that ends at `high`."""
+    if prior == "uniform":
+        return np.zeros(points.size)
+    from scipy.stats import binom
+
+    return binom.logpmf(points, high, estimate / high)
 
 
 def windows(segments: Segments, breaks: Ints, prior: str) -> list[Layer]:
@@ -24,12 +34,7 @@ def windows(segments: Segments, breaks: Ints, prior: str) -> list[Layer]:
         points = np.arange(
             max(low, segments.min_size), min(high, segments.length - segments.min_size) + 1
         )
-        log_prior = np.zeros(points.size)
-        if prior == "binomial":
-            from scipy.stats import binom
-
-            log_prior = binom.logpmf(points, high, estimate / high)
-        result.append(Layer(points, log_prior))
+        result.append(Layer(points, log_prior(prior, points, estimate, high)))
     n_segments = sum(a.points.size * b.points.size for a, b in pairwise(result))
     if n_segments > max(_MOST_SEGMENTS, _MOST_PER_ROW * segments.length):
         result = [_trimmed(segments, w, bounds[i], bounds[i + 2]) for i, w in enumerate(result)]
@@ -57,7 +62,9 @@ def conditional_posterior(segments: Segments, breaks: Ints, prior: str) -> Poste
         weights /= weights.sum()
         probability[points] += weights
     last[points] = weights
-    return Posterior(probability, last, np.array([len(breaks)]), np.ones(1), lambda n: later[n - 1])
+    counts = np.array([len(breaks)]), np.ones(1)
+    draw = partial(draw_by_layers, segments, counts, lambda n: later[n - 1])
+    return Posterior(probability, last, *counts, draw)
 
 
 def _reversed(layer: Layer) -> Layer:
@@ -67,8 +74,8 @@ def _reversed(layer: Layer) -> Layer:
 def _pass(segments: Segments, priors: list[Layer], end: int, sign: int) -> list[Layer]:
     """Add to each window's prior the weight of all that lies between it and `end`."""
     layers = [Layer(np.array([end]), np.zeros(1))]
-    for points, log_prior in priors:
-        layers.append(Layer(points, log_prior + _propagate(segments, points, *layers[-1], sign)))
+    for points, own in priors:
+        layers.append(Layer(points, own + _propagate(segments, points, *layers[-1], sign)))
     return layers[1:]
 
 

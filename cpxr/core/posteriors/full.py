@@ -5,13 +5,14 @@ Probability then flows from the start along the segments that the sweep found to
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
 from cpxr.core.compute.lanes import WIDTH, Lanes, allocate, any_lane, exp, load, store, sum_of
 from cpxr.core.models.regression import Regression
-from cpxr.core.posteriors.paths import Layer, Posterior
+from cpxr.core.posteriors.paths import Layer, Posterior, draw_by_layers
 from cpxr.core.segments.optimum import floor_for
 from cpxr.core.segments.scores import Segments, advance, clear, evaluate, new_state
 from cpxr.core.segments.sweep import sweep
@@ -60,7 +61,8 @@ def full_posterior(
         has = (regimes >= tally.fewest) & (entries < tally.offsets[:-1])
         return Layer(nodes[has], tally.weights[entries[has]])
 
-    return Posterior(probability, last, counts, weights, layer)
+    draw = partial(draw_by_layers, segments, (counts, weights), layer)
+    return Posterior(probability, last, counts, weights, draw)
 
 
 @kernel

@@ -24,18 +24,30 @@ class Posterior(NamedTuple):
     last: Floats  # (row,): that the last regime begins here
     counts: Ints  # The numbers of breaks that carry weight,
     count_probability: Floats  # and how much.
-    layer: Callable[[int], Layer]  # By the number of regimes that follow, from 1.
+    # A segmentation a row: its breaks, after as many zeros as it lacks of the longest.
+    draw: Callable[[int, np.random.Generator], Ints]
 
 
-def draw_breaks(
-    segments: Segments, posterior: Posterior, size: int, rng: np.random.Generator
+def certain(breaks: Ints, length: int) -> Posterior:
+    """Return the posterior that has no doubt."""
+    probability, last = np.zeros((2, length))
+    probability[breaks] = last[breaks[-1] if len(breaks) else 0] = 1.0
+    counts = np.array([len(breaks)])
+    return Posterior(probability, last, counts, np.ones(1), lambda n, _: np.tile(breaks, (n, 1)))
+
+
+def draw_by_layers(
+    segments: Segments,
+    count_weights: tuple[Ints, Floats],
+    layer_of: Callable[[int], Layer],
+    size: int,
+    rng: np.random.Generator,
 ) -> Ints:
-    """Return a segmentation a row: its breaks, after as many zeros as it lacks of the longest."""
-    chosen = _choose(posterior.count_probability, rng.random(size))
-    counts = posterior.counts[chosen]
+    """Draw the number of breaks, then each in turn. Layers go by the regimes that follow."""
+    counts = count_weights[0][choose(count_weights[1], rng.random(size))]
     breaks = np.zeros((size, counts.max() + 1), np.int64)
     for column, remaining in enumerate(range(counts.max(), 0, -1), start=1):
-        layer, uniform = posterior.layer(remaining), rng.random(size)
+        layer, uniform = layer_of(remaining), rng.random(size)
         origins = np.where(counts >= remaining, breaks[:, column - 1], -1)
         starts = np.unique(origins[origins >= 0])
         for first in range(0, len(starts), WIDTH):
@@ -44,10 +56,11 @@ def draw_breaks(
             weights = np.exp(paths - paths.max(axis=1, keepdims=True))
             for start, row in zip(tile, weights, strict=True):
                 here = origins == start
-                breaks[here, column] = layer.points[_choose(row, uniform[here])]
+                breaks[here, column] = layer.points[choose(row, uniform[here])]
     return breaks[:, 1:]
 
 
-def _choose(weights: Floats, uniform: Floats) -> Ints:
+def choose(weights: Floats, uniform: Floats) -> Ints:
+    """Turn uniform numbers into indexes, in proportion to the weights."""
     cumulative = weights.cumsum()
     return cumulative.searchsorted(uniform * cumulative[-1], side="right")

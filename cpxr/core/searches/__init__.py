@@ -31,6 +31,10 @@ class Search(NamedTuple):
     n_breaks: bool = False
     common: bool = False
     threshold: bool = False
+    optimises: bool = False  # It seeks the criterion's optimum, so any better answer is welcome.
+    # The posterior that "auto" means: "full", "conditional", or "local" around the answer.
+    posterior: str = "conditional"
+    one_variance: bool = False  # It places breaks under one variance, whatever the spec says.
 
 
 def _baseline(detector: Callable[..., Ints], **options: Any) -> Callable[[Problem], Ints]:
@@ -47,8 +51,8 @@ def _baseline(detector: Callable[..., Ints], **options: Any) -> Callable[[Proble
 
 
 SEARCHES = {
-    "gmdl": Search(gmdl, 500_000, n_breaks=True, common=True),
-    "seeded": Search(seeded, LONGEST, n_breaks=True, common=True),
+    "gmdl": Search(gmdl, 500_000, n_breaks=True, common=True, optimises=True, posterior="full"),
+    "seeded": Search(seeded, LONGEST, n_breaks=True, common=True, optimises=True),
     "pgmdl": Search(pgmdl, 1_000_000, n_breaks=True, common=True),
     "bsmdl": Search(bsmdl, 2_000_000, common=True, threshold=True),
     "wbsmdl": Search(wbsmdl, 1_000_000, common=True, threshold=True),
@@ -57,13 +61,13 @@ SEARCHES = {
     "lrsm": Search(_baseline(lrsm_breaks), 200_000),
     "cusum": Search(_baseline(cusum_breaks, wild=False), 1_000_000),
     "wcusum": Search(_baseline(cusum_breaks, wild=True), 1_000_000),
-    "baiperron": Search(baiperron, 20_000, n_breaks=True),
+    "baiperron": Search(baiperron, 20_000, n_breaks=True, posterior="local", one_variance=True),
 }
 
 
 def search_for(method: Method) -> Search:
     """Return a method's line in the table, or its like for a user's function."""
-    return SEARCHES.get(method.name, Search(custom, LONGEST))
+    return SEARCHES.get(method.name, Search(custom, LONGEST, posterior="local"))
 
 
 def find_breaks(problem: Problem) -> Ints:

@@ -8,19 +8,21 @@ from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.searches.problem import Problem
 from cpxr.core.segments.factors import total_score
 from cpxr.core.segments.optimum import best_paths, every_node, first_best, path_with
+from cpxr.core.segments.scores import Prices
 from cpxr.core.segments.sweep import sweep
 from cpxr.core.segments.tally import BEST, from_first_node
 
 
 def baiperron(problem: Problem) -> Ints:
     """Minimise the sum of squares for each number of breaks, and choose the number by BIC."""
-    segments, model = problem.segments._replace(least_squares=True), problem.model
+    model = problem.model
+    segments = problem.segments._replace(known_variance=True, regime_price=0.0, prices=Prices(0.0))
     nodes, length = every_node(segments), segments.length
     # A break costs its coefficients and its date, as in strucchange.
-    price = (len(problem.regression.spec) + 1) * math.log(length)
+    price = (len(problem.regression.columns) + 1) * math.log(length)
 
     def misfit(score: Floats | float) -> Floats:
-        return length * np.log(np.maximum(-score / length, 1.0))
+        return length * np.log(np.maximum(-2 * score / length, 1.0))
 
     most = model.fewest
     if not most:

@@ -22,7 +22,7 @@ def wbsmdl(problem: Problem) -> Ints:
 
 def _recurse(problem: Problem, n_random: int) -> Ints:
     # A lower threshold goes on from where a higher one stops, so they share their splits.
-    known = problem.memo.setdefault(("splits", problem.regression.spec, n_random), {})
+    known = problem.regression.splits.setdefault(n_random, {})
     breaks, intervals = [], [(0, problem.segments.length)]
     while intervals:
         start, stop = interval = intervals.pop()

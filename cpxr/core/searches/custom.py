@@ -11,7 +11,7 @@ def custom(problem: Problem) -> Ints:
     method, regression = problem.method, problem.regression
     assert method.function is not None
     values, length = regression.design.values[0], problem.segments.length
-    answer = method.function(values[-1].copy(), values[list(regression.spec)].T.copy())
+    answer = method.function(values[-1].copy(), values[list(regression.columns)].T.copy())
     try:
         positions = np.asarray(answer)
         is_valid = positions.ndim == 1 and positions.dtype.kind in "iuf"

@@ -1,6 +1,7 @@
 """Triangular factors of single segments, and the least-squares answers that they hold."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ from cpxr.core.segments.scores import (
     new_state,
     totals_slot,
 )
+
+
+class Units(NamedTuple):
+    """How the table's columns were made from the user's."""
+
+    centre: Floats  # (series, regressors + response)
+    scale: Floats
+    has_const: bool  # as the first column
 
 
 @kernel
@@ -97,9 +106,10 @@ def factorise(segments: Segments, starts: Ints, stops: Ints) -> tuple[Floats, Fl
 
 @kernel
 def solve(
-    factors: Floats, counts: Floats, limits: Floats, centre: Floats, scale: Floats, has_const: bool
+    factors: Floats, counts: Floats, limits: Floats, units: Units
 ) -> tuple[Floats, Floats, Floats]:
     """Return the coefficients, the root of the inverse of X'X, and sigma, in the user's units."""
+    centre, scale, has_const = units
     n_fits, n_series, n_terms = len(factors), len(limits), limits.shape[1] - 1
     coef, sigma = np.empty((n_fits, n_series, n_terms)), np.empty((n_fits, n_series))
     root, column = np.empty((n_fits, n_series, n_terms, n_terms)), np.empty(n_terms + 1)

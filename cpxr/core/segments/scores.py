@@ -5,7 +5,7 @@ square-root-free Givens rotations. Unlike sums of cross-products, these lose not
 that is far from zero. All lanes take in the same rows, but each may begin at another one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,27 @@ LEAF = 8  # Rows in the smallest block that is kept ready factorised.
 COUNT, POOLED = 0, 1
 
 
+class Prices(NamedTuple):
+    """What a regime of n rows pays for its parameters: `per_log` ln n, and more if it is short.
+
+    The surcharge is short / max(n - pole, 1/4), less its value at `settled` rows, where it ends.
+    """
+
+    per_log: float
+    short: float = 0.0
+    pole: float = 0.0
+    settled: int = 0
+
+    def surcharge(self, n: Any) -> Any:
+        """Return the surcharge for one number of rows, or an array of them."""
+        at_n, at_end = (1 / np.maximum(rows - self.pole, 0.25) for rows in (n, self.settled))
+        return self.short * np.maximum(at_n - at_end, 0.0)
+
+    def of(self, n: Any) -> Any:
+        """Return the whole price."""
+        return self.per_log * np.log(np.maximum(n, 1)) + self.surcharge(n)
+
+
 class Segments(NamedTuple):
     """A regression on one series, or on several that share their breaks."""
 
@@ -39,7 +60,8 @@ class Segments(NamedTuple):
     length: int
     min_size: int
     regime_price: float  # ln T
-    least_squares: bool  # Score by the sum of squares alone, in units of the least variance.
+    prices: Prices
+    known_variance: bool  # If so, it is the least variance.
 
 
 # A state's slots: the segment's size, the incoming row, then for each series its totals and factor.
@@ -143,30 +165,44 @@ def extend(segments: Segments, state: Floats, here: int, there: int) -> None:
         start += size
 
 
+@inline_step
+def _surcharge(prices: Prices, count: Lanes, applies: Lanes) -> Lanes:
+    if prices.short == 0:
+        return spread(0.0)
+    excess = 1.0 / larger(count - prices.pole, 0.25) - 1 / max(prices.settled - prices.pole, 0.25)
+    return where(applies, prices.short * larger(excess, 0.0), 0.0)
+
+
 @step
 def evaluate(segments: Segments, state: Floats) -> tuple[Lanes, Lanes, Lanes]:
     """Return each lane's score, its log likelihood, and its penalty for the parameters.
 
     The score is -inf for a segment that is too short. No segment's likelihood exceeds the sum of
-    its parts', and no part has a larger penalty than the whole.
+    its parts', and no part has a larger penalty than the whole. The surcharge on short
+    segments only lowers the score, and is not in that penalty.
     """
     n_series, n_columns = segments.limits.shape
+    prices = segments.prices
     score, likelihood, penalty = spread(-segments.regime_price), spread(0.0), spread(0.0)
     for series in range(n_series):
         totals = totals_slot(n_columns, series)
         squares = load(state, totals_slot(n_columns, series + 1) - 1)
         count, least = load(state, totals + COUNT), segments.limits[series, n_columns - 1]
-        if segments.least_squares:
-            score = likelihood = squares * (-1 / least)
-            continue
         some = larger(count, 1.0)
         log_count = log(some)
-        log_variance = log(larger(squares, least * some)) - log_count
-        own = -0.5 * (count * log_variance + smaller(squares * (1 / least), count))
-        # In a group, a series with too few rows here keeps the fit to its whole length.
-        has_own = count >= segments.min_size
-        price = where(has_own, 0.5 * n_columns * log_count, 0.0)
-        score = score + where(has_own, own - price, load(state, totals + POOLED))
+        price = prices.per_log * log_count
+        if segments.known_variance:
+            own = squares * (-0.5 / least)
+            kept = own - price - _surcharge(prices, some, count > 0.0)
+        else:
+            log_variance = log(larger(squares, least * some)) - log_count
+            own = -0.5 * (count * log_variance + smaller(squares * (1 / least), count))
+            # In a group, a series with too few rows here keeps the fit to its whole length.
+            has_own = count >= segments.min_size
+            price = where(has_own, price, 0.0)
+            kept = where(has_own, own - price, load(state, totals + POOLED))
+            kept = kept - _surcharge(prices, some, has_own)
+        score = score + kept
         likelihood, penalty = likelihood + own, penalty + price
     return where(load(state, _SIZE) >= segments.min_size, score, -np.inf), likelihood, penalty
 

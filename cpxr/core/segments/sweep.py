@@ -190,9 +190,10 @@ def _bound_far_tiles(
     if nearest >= n_tiles:
         return head
     here, last_start = nodes[(nearest - 1) * WIDTH], nodes[tile * WIDTH + WIDTH - 1]
+    # The break that beats a group serves only starts that reach it without a surcharge.
+    far_enough = max(segments.min_size, segments.prices.settled)
     for group in range(nearest // WIDTH, (n_tiles - 1) // WIDTH + 1):
-        # The break that beats a group is open only to starts at least min_size before it.
-        if work.beaten[group] >= 0 and abs(work.beaten[group] - last_start) >= segments.min_size:
+        if work.beaten[group] >= 0 and abs(work.beaten[group] - last_start) >= far_enough:
             store(work.bounds, group, -np.inf)
             continue
         middle, is_filling = work.middles[group], group == nearest // WIDTH

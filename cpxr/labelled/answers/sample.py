@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpxr.core.answers.draws import SAMPLERS, Request, sample_block
+from cpxr.core.candidates.candidate import Chains
 from cpxr.core.models.model import Status
 from cpxr.labelled import checks
 from cpxr.labelled.answers import inferencedata
@@ -74,14 +75,16 @@ def sample(
     fit = Fit(dataset)
     wanted = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
     request = Request(
-        sampler=checks.one_of("sampler", sampler, SAMPLERS),
-        chains=checks.whole_number("chains", chains, 1),
-        tune=checks.whole_number("tune", tune),
-        draws=checks.whole_number("draws", draws, 1),
+        how=Chains(
+            sampler=checks.one_of("sampler", sampler, SAMPLERS),
+            chains=checks.whole_number("chains", chains, 1),
+            tune=checks.whole_number("tune", tune),
+            draws=checks.whole_number("draws", draws, 1),
+        ),
         seed=checks.whole_number("seed", seed),
         pointwise=tuple(name for name, value in wanted.items() if checks.flag(name, value)),
         members=np.unique(fit.members.clip(0)),
-        terms=np.arange(min(map(len, fit.settings.specs.values()))),
+        terms=np.arange(len(fit.model.smallest_spec.columns)),
         most_breaks=fit.settings.n_breaks or 0,
     )
     checks.one_of("spec", spec, (*fit.settings.specs, None))
@@ -158,8 +161,11 @@ def _describe(fit: Fit) -> xr.Dataset:
 def _sized(fit: Fit, request: Request) -> Request:
     """Make room for the most breaks of any series, and for every term that some series uses."""
     best = fit.dataset["best_spec"].values
-    specs = [fit.model.specs[int(i)] for i in np.unique(best[best >= 0])]
-    terms = np.array(sorted(set().union(*specs)), np.int64)
+    has_term = np.ones(len(fit.settings.terms), bool)
+    if (flags := fit.variables.get("has_term")) is not None:
+        has_term = (flags == 1).any([dim for dim in flags.dims if dim != "term"]).values
+    specs = [fit.model.specs[int(i)].among(has_term) for i in np.unique(best[best >= 0])]
+    terms = np.array(sorted({column for spec in specs for column in spec.columns}), np.int64)
     return request._replace(terms=terms, most_breaks=int(_counts(fit).max()))
 
 
@@ -173,8 +179,8 @@ def _check_memory(fit: Fit, request: Request) -> None:
         fixes = [f"drop {name}=True" for name in request.pointwise]
         fixes += ["select fewer series with fit.sel(...)"] * (n_series > 1)
         raise MemoryError(
-            f"{request.chains:,} chains of {request.draws:,} draws for {n_series:,} series need "
-            f"at least {needed / 1e9:,.1f} GB, and there are {memory / 1e9:,.1f} GB. "
+            f"{request.how.chains:,} chains of {request.how.draws:,} draws for {n_series:,} series "
+            f"need at least {needed / 1e9:,.1f} GB, and there are {memory / 1e9:,.1f} GB. "
             f"{', or '.join(['Ask for fewer draws', *fixes])}. fit.cp.breaks() and "
             "fit.cp.parameters() give credible intervals without keeping any draws."
         )

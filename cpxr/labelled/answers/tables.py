@@ -129,10 +129,9 @@ def regimes(dataset: xr.Dataset) -> pd.DataFrame:
 def _regime_rows(model: Model, *arrays: Any) -> dict[str, np.ndarray]:
     stored = Stored(*arrays)
     result = np.full(stored.y.shape[:2], None)
-    for group, candidates, regression in restore(stored, model):
-        found = regime_rows(regression, candidates.breaks[candidates.best])
-        for series, rows in found.items():
-            result[group, series] = _as_array(rows, candidates.best)
+    for group, contest in restore(stored, model):
+        for series, rows in regime_rows(contest.estimate()).items():
+            result[group, series] = _as_array(rows, contest.best)
     return {"rows": result[..., None]}
 
 

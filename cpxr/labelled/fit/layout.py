@@ -1,5 +1,6 @@
 """The Dataset of a fit: its variables, coordinates and attributes."""
 
+import json
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -8,13 +9,13 @@ import xarray as xr
 
 from cpxr.core.detection.detect import OUTPUTS
 from cpxr.core.models.model import Status
+from cpxr.labelled.fit.formats import ADDED, FORMAT, free_name
 from cpxr.labelled.reading.inputs import Inputs
 from cpxr.labelled.request.settings import Settings
+from cpxr.labelled.running.blocks import Operand
 from cpxr.labelled.running.groups import grouped, ungrouped
 from cpxr.labelled.time.coordinates import text_coordinate
 from cpxr.labelled.time.timeaxis import TimeAxis
-
-FORMAT = 1
 
 _LONG_NAMES = {
     "break_probability": "Probability that a regime begins here",
@@ -32,9 +33,19 @@ _LONG_NAMES = {
     "best_spec": "Position along spec of the best candidate; -1 where there is no answer",
     "best_method": "Position along method of the best candidate; -1 where there is no answer",
     "status": "Whether the series has an answer",
+    "is_outlier": "Whether the best candidate treats this row as stray",
+    "is_searched": "Whether a break could have been found here",
+    "near_unit_root": "Whether a regime is near a unit root, where high break probabilities are "
+    "too high and the bands of the intercept and the lags too narrow",
+    "noise_shape": "Degrees of freedom of t noise, or overdispersion of counts",
+    "has_term": "Whether the specs with cycles keep this term",
+    "n_factors": "Number of factors that the group's errors share",
 }
 # Under `common`, each series that has an answer gets a copy of these.
-_SHARED = ("break_probability", "n_breaks_probability", "is_break", "regime", "n_breaks", "mdl")
+_SHARED = (
+    *("break_probability", "n_breaks_probability", "is_break", "is_searched"),
+    *("regime", "n_breaks", "mdl"),
+)
 
 
 def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) -> xr.Dataset:
@@ -66,12 +77,32 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
     if inputs.exog is not None:
         variables["exog"] = chunked_as(inputs.exog.variable, chunks).copy()
         coords["regressor"] = text_coordinate(settings.regressors)
-    for name in ("observed", "exog"):
+    if inputs.weights is not None:
+        variables["row_weight"] = chunked_as(inputs.weights.variable, chunks).copy()
+    for name in ("observed", "exog", "row_weight"):
         # A slice of the group is a fit too, and its posterior rests on every series.
         if name in variables and common in variables[name].dims:
             variables[f"group_{name}"] = grouped(variables[name], common)
     attrs = {"cpxr_format": FORMAT, "cpxr_settings": settings.to_json()}
+    taken = {*y.coords, *y.dims}
+    if renamed := {name: free_name(name, taken) for name in ADDED if name in taken}:
+        variables = {renamed.get(name, name): variable for name, variable in variables.items()}
+        attrs["cpxr_renamed"] = json.dumps(renamed)
     return xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords)
+
+
+def stored_operands(variables: Mapping[Any, xr.Variable], settings: Settings) -> list[Operand]:
+    """Return the fields of the core's `Stored` that follow the data."""
+    has_term = xr.Variable("term", np.ones(max(len(settings.terms), 1), bool))
+    return [
+        Operand(variables["weight"], ("spec", "method")),
+        Operand(variables["candidate_break"], ("spec", "method", settings.dim)),
+        Operand(variables["best_spec"], ()),
+        Operand(variables["best_method"], ()),
+        Operand(variables["candidate_mdl"], ("spec", "method")),
+        Operand(variables.get("has_term", has_term), ("term",)),
+        Operand(variables.get("n_factors", xr.Variable((), 0)), ()),
+    ]
 
 
 def chunked_as(variable: xr.Variable, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Variable:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from cpxr.core.models.model import Model, Status
 from cpxr.labelled import checks
-from cpxr.labelled.fit.layout import FORMAT
+from cpxr.labelled.fit.formats import added_names, read_settings
+from cpxr.labelled.fit.layout import stored_operands
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import BlockFunction, Operand, Result
 from cpxr.labelled.running.groups import GROUP, cell_unit, grouped, map_members, series_operands
@@ -27,6 +28,7 @@ _OWN_DIMS = {
     "coef": ("term",),
     "exog": ("regressor",),
     "group_observed": (GROUP,),
+    "group_row_weight": (GROUP,),
     "group_exog": (GROUP, "regressor"),
 }
 _REASONS = {
@@ -34,6 +36,7 @@ _REASONS = {
     Status.too_short: "too short (a smaller min_size may help)",
     Status.constant: "constant",
     Status.infinite: "infinite values",
+    Status.not_counts: "not counts (negative or fractional values)",
 }
 
 
@@ -46,12 +49,7 @@ class Fit:
                 "This is not a fit. Call .cp.detect() first, and use the whole Dataset that it "
                 "returns, with its attributes."
             )
-        if (found := dataset.attrs.get("cpxr_format")) != FORMAT:
-            raise ValueError(
-                f"This fit has cpxr_format {found}, and this version of cpxr reads format "
-                f"{FORMAT}. Upgrade cpxr to open it."
-            )
-        self.settings = Settings.from_json(dataset.attrs["cpxr_settings"])
+        self.settings = read_settings(dataset.attrs)
         self.dim = self.settings.dim
         _check_whole(dataset, self.settings)
         self.dataset = _unsqueezed(dataset, self.settings)
@@ -67,21 +65,24 @@ class Fit:
         """The core's model."""
         return self.settings.model(self.axis)
 
+    @cached_property
+    def variables(self) -> dict[Hashable, xr.Variable]:
+        """The fit's own variables, by their usual names."""
+        names = {own: name for name, own in added_names(self.dataset).items()}
+        return {names.get(str(k), k): self.dataset.variables[k] for k in self.dataset.data_vars}
+
     def operands(self) -> list[Operand]:
         """Return the fields of the core's `Stored`."""
-        variables = self.dataset.variables
+        variables = self.variables
         if self.settings.common is None:
             y = grouped(variables["observed"], None)
         else:
             y = variables["group_observed"]
-        return [
-            *series_operands(y, variables.get("group_exog", variables.get("exog")), self.dim),
-            Operand(variables["weight"], ("spec", "method")),
-            Operand(variables["candidate_break"], ("spec", "method", self.dim)),
-            Operand(variables["best_spec"], ()),
-            Operand(variables["best_method"], ()),
-            Operand(variables["candidate_mdl"], ("spec", "method")),
-        ]
+        exog, weights = (
+            variables.get(f"group_{name}", variables.get(name)) for name in ("exog", "row_weight")
+        )
+        data = series_operands(y, exog, weights, self.dim)
+        return [*data, *stored_operands(variables, self.settings)]
 
     def map(
         self, function: BlockFunction, results: Mapping[str, Result], extra: Sequence[Operand] = ()
@@ -142,7 +143,11 @@ def _own_labels(settings: Settings) -> dict[str, list[str]]:
 def _check_whole(dataset: xr.Dataset, settings: Settings) -> None:
     needed = [*_NEEDED, *["exog"] * bool(settings.regressors)]
     needed += ["group_observed", "group_index"] * (settings.common is not None)
-    if missing := [name for name in needed if name not in dataset.variables]:
+    needed += ["row_weight"] * settings.has_weights
+    needed += ["has_term"] * any(spec.adapts for spec in settings.specs.values())
+    needed += ["n_factors"] * (settings.correlated is not False)
+    held = {*dataset.variables, *added_names(dataset)}
+    if missing := [name for name in needed if name not in held]:
         raise ValueError(f"This fit has lost {missing}. Keep all of its variables.")
     if np.unique(dataset.variables.get("cpxr_checksum", 0)).size > 1:
         raise ValueError(

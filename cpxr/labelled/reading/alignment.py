@@ -18,17 +18,18 @@ def aligned(
 
     `given` is each row's position before `y` was sorted, or None if `y` had no labels.
     """
-    columns = [_column(name, array, y, given) for name, array in named]
+    columns = [on_labels(f"The regressor {name!r}", array, y, given) for name, array in named]
     joined = stacked(columns, list(y.dims), "regressor")
     labels = y.reset_coords(drop=True).coords.to_dataset()
     labels = labels.drop_dims([d for d in labels.dims if d not in joined.dims])
     return xr.DataArray(joined, labels.coords).assign_coords(regressor=[k for k, _ in named])
 
 
-def _column(
-    name: str, array: xr.DataArray, y: xr.DataArray, given: np.ndarray | None
+def on_labels(
+    what: str, array: xr.DataArray, y: xr.DataArray, given: np.ndarray | None
 ) -> xr.Variable:
-    dim, what = str(y.dims[-1]), f"The regressor {name!r}"
+    """Return one array's values on the labels of `y`. `what` names it in messages."""
+    dim = str(y.dims[-1])
     extra = [other for other in array.dims if other not in y.dims]
     if extra:
         raise ValueError(

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.reading import floats, frames, regressors, selection
+from cpxr.labelled.reading import floats, frames, regressors, rowweights, selection
 from cpxr.labelled.reading.alignment import aligned
 from cpxr.labelled.reading.futureregressors import future_regressors
 from cpxr.labelled.reading.series import RESERVED, sorted_series
@@ -27,9 +27,12 @@ class Inputs:
     y: xr.DataArray
     exog: xr.DataArray | None
     dim: str
+    weights: xr.DataArray | None = None
 
 
-def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = None) -> Inputs:
+def gather(
+    obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = None, weights: Any = None
+) -> Inputs:
     """Select, check, convert, sort and align the series and their regressors.
 
     Examples
@@ -43,7 +46,9 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
         raise ValueError("This is already a fit. Use the data itself, or the fit's .observed.")
     stack = isinstance(obj, xr.Dataset | pd.DataFrame) and (y is None or _is_list(y, obj))
     asked = None if y is None else [frames.text_name(v) for v in (y if _is_list(y, obj) else [y])]
-    items = regressors.listed(exog, obj)
+    # The weights ride with the regressors until both are on the series' rows.
+    weighing = rowweights.listed(weights)
+    items = [*weighing, *regressors.listed(exog, obj)]
     if isinstance(obj, pd.Series | pd.DataFrame):
         obj, dim, items = _from_pandas(obj, dim, asked or [], items)
     elif not isinstance(obj, xr.Dataset | xr.DataArray):
@@ -53,6 +58,7 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
     own = [item for item in items if isinstance(item, str)]
     candidates = series or selection.numeric_variables(source, own)
     source, dim = selection.with_dimension(source, candidates, dim)
+    weighing, items = items[: len(weighing)], items[len(weighing) :]
     named = regressors.named(source, items, dim)
     if not series:
         skipped = {dim, *(name for name, _ in named)}
@@ -67,6 +73,8 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
     result.name = name = None if _DASK_TOKEN.fullmatch(str(name)) else name
     regressors.check_names([name for name, _ in named], series)
     inputs = Inputs(result, aligned(named, result, given) if named else None, dim)
+    if weighing:
+        inputs = replace(inputs, weights=rowweights.on_series(source, weighing[0], result, given))
     # In a panel, one series' infinity becomes its status and must not stop the others.
     if result.size == result.sizes[dim]:
         _refuse_infinities(result, "y" if name is None else repr(name))

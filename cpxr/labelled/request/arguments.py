@@ -29,6 +29,10 @@ def _optional_count(name: str, value: Any) -> int | None:
     return None if value is None else checks.whole_number(name, value)
 
 
+def _harmonics(name: str, value: Any) -> list[int]:
+    return [checks.whole_number(name, each, 1) for each in checks.listed(name, value)]
+
+
 def _rows_or_fraction(name: str, value: Any) -> int | float | None:
     if value is None:
         return None
@@ -63,13 +67,34 @@ class Arguments:
         '{"n", "c", "ct"} or list, optional',
         "No intercept, an intercept, or that and a linear trend in the coordinate.",
     )
-    season: Season | None = _argument(
+    season: Season | Sequence[Season] | None = _argument(
         None,
-        '{"year", "week", "day"}, duration or float, optional',
-        "The period of the Fourier terms. A number is in the coordinate's units.",
+        '{"year", "week", "day"}, duration, float or list, optional',
+        "The period of the Fourier terms, or several at once. A number is in the coordinate's "
+        "units.",
     )
-    harmonics: int = _argument(
-        2, "int", "Pairs of Fourier terms.", partial(checks.whole_number, least=1)
+    harmonics: int | Sequence[int] = _argument(
+        2, "int or list of int", "Pairs of Fourier terms, for all seasons or for each.", _harmonics
+    )
+    noise: str | Sequence[str] | None = _argument(
+        None,
+        '{"normal", "t", "poisson", "auto"} or list, optional',
+        '``"t"`` is for outliers and heavy tails, and ``"poisson"`` for counts, with their '
+        'overdispersion estimated. A list is compared, and ``"auto"`` compares all that suit the '
+        'series. By default ``"auto"`` in the bare call, and else ``"normal"``.',
+    )
+    fixed: str | Sequence[str] | None = _argument(
+        None,
+        "str or list of str, optional",
+        'What does not break: term names, ``"season"``, ``"lags"``, ``"trend"``, ``"exog"`` and '
+        '``"sigma"``. ``"auto"`` compares the sensible choices, and is the default in the bare '
+        "call.",
+    )
+    weights: Any = _argument(
+        None,
+        "str or xarray.DataArray, optional",
+        "Each row's relative precision. A row of weight 4 has a quarter of the variance, and one "
+        "of weight 0 or NaN is absent.",
     )
     subsets: bool = _argument(False, "bool", "Compare every subset of `exog`.", checks.flag)
     method: Search | Sequence[Search] = _argument(
@@ -88,7 +113,8 @@ class Arguments:
     min_size: float | None = _argument(
         None,
         "int or float, optional",
-        "The shortest regime, in rows or as a fraction of the series. By default 10 rows a term.",
+        "The shortest regime, in rows or as a fraction of the series. By default 10 rows for each "
+        "term that breaks, or 3 if the variance is fixed.",
         _rows_or_fraction,
     )
     max_breaks: int | None = _argument(
@@ -97,11 +123,17 @@ class Arguments:
     n_breaks: int | None = _argument(
         None, "int, optional", "A fixed number of breaks.", _optional_count
     )
+    known_breaks: Any = _argument(
+        None,
+        "label or list of labels, optional",
+        'Where new regimes begin, such as ``"1983-02"`` or ``1899``. Nothing is searched for.',
+    )
     posterior: str | None = _argument(
         "auto",
         '{"auto", "full", "conditional", None}',
         'Over every segmentation, given the number of breaks found, or none. ``"auto"`` is full '
-        'for ``"gmdl"`` under the uniform prior, and conditional otherwise.',
+        'for ``"gmdl"`` under the uniform prior, and conditional for most other searches. Under '
+        "other noises, or with anything fixed, it is a sum near the estimate.",
         partial(checks.one_of, choices=("auto", "full", "conditional", None)),
     )
     prior: str = _argument(
@@ -112,6 +144,12 @@ class Arguments:
     )
     common: str | None = _argument(
         None, "str, optional", "A panel dimension whose series share their break dates."
+    )
+    correlated: bool | None = _argument(
+        None,
+        "bool, optional",
+        "With `common`: whether the series' errors move together. By default the data decide.",
+        lambda name, value: None if value is None else checks.flag(name, value),
     )
     seed: int = _argument(
         0,

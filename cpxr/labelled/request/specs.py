@@ -1,63 +1,116 @@
 """From the arguments that describe regressions to their terms, columns and labels."""
 
-import datetime
 import itertools
-import numbers
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
-
+from cpxr.core.models.model import Spec
 from cpxr.labelled import checks
 from cpxr.labelled.request.arguments import Arguments
+from cpxr.labelled.request.cycles import Cycle, allowed_cycles, named_cycles
+from cpxr.labelled.request.variants import Fixing, Regression, choose_noises
 from cpxr.labelled.time.timeaxis import TimeAxis
 
 MOST_CANDIDATES = 4096
 MOST_REGRESSORS = 100
+LONGEST_ITERATED = 2_000_000  # rows, for any model but the paper's
 _TREND_TERMS = {"n": [], "c": ["const"], "ct": ["const", "trend"]}
 
 
 class Specs(NamedTuple):
-    """The regressions to compare."""
+    """The models to compare."""
 
     terms: list[str]
-    columns: dict[str, list[int]]  # by label
+    by_label: dict[str, Spec]
     n_lags: int
-    season: str | float | None
-    harmonics: int
+    cycles: list[Cycle]
+    is_bare: bool
+    is_automatic: bool  # Some of them were not asked for by name.
 
 
 def choose_specs(axis: TimeAxis, regressors: list[str], asked: Arguments) -> Specs:
     """Return every combination of what is named, or the default specs if nothing is."""
-    lags, trend, season, harmonics = asked.lags, asked.trend, asked.season, asked.harmonics
-    seasonal = [season is not None]
-    if not regressors and lags is None and trend is None and season is None:
+    lags, trend = asked.lags, asked.trend
+    is_default = not regressors and lags is None and trend is None and asked.season is None
+    is_bare = is_default and isinstance(asked.method, str) and asked.method == "auto"
+    if is_bare and len(axis) > LONGEST_ITERATED:
+        checks.warn(
+            f"Beyond {LONGEST_ITERATED:,} rows the noise is taken as Gaussian, and nothing is "
+            "fixed. Resample the series for the automatic choice, or name method='seeded'."
+        )
+        is_bare = False
+    if is_default:
         lags, trend = [0, 1, 2], ["c", "ct"]
-        if axis.yearly:
-            season, seasonal = "year", [False, True]
     orders = [checks.whole_number("lags", n) for n in checks.listed("lags", _or(lags, 0))]
     trends = [
         checks.one_of("trend", t, _TREND_TERMS) for t in checks.listed("trend", _or(trend, "c"))
     ]
-    if season is not None:
-        axis.cycles(season)
-    n_waves = 0 if season is None else 2 * harmonics
     trend_terms = max((_TREND_TERMS[t] for t in trends), key=len)
-    _check_size(len(trend_terms) + max(orders) + n_waves + len(regressors))
-
+    harmonics = checks.listed("harmonics", asked.harmonics)
+    has_season = asked.season is not None or (is_default and axis.yearly)
+    _check_size(len(trend_terms) + max(orders) + len(regressors) + 2 * sum(harmonics) * has_season)
+    cycles, seasons = _seasons(axis, asked, is_default, is_bare)
     lag_terms = [f"lag{k + 1}" for k in range(max(orders))]
-    waves = [f"{wave}{k + 1}" for k in range(n_waves // 2) for wave in ("sin", "cos")]
+    waves = [term for cycle in cycles for term in cycle.terms]
     terms = [*trend_terms, *lag_terms, *waves, *regressors]
-    columns: dict[str, list[int]] = {}
-    for has_season, kind, order, chosen in itertools.product(
-        seasonal, trends, orders, _regressor_sets(regressors, asked.subsets)
+    _check_size(0 if is_bare else len(terms))
+    if shared := set(waves) & set(regressors):
+        raise ValueError(f"The regressor {min(shared)!r} has the name of a wave. Rename it.")
+
+    regressions = []
+    for word, kind, order, chosen in itertools.product(
+        seasons, trends, orders, _regressor_sets(regressors, asked.subsets)
     ):
-        used = [*_TREND_TERMS[kind], *lag_terms[:order], *waves * has_season, *chosen]
-        words = [*_TREND_TERMS[kind], *[f"AR({order})"] * (order > 0), *["season"] * has_season]
-        label, spec = " + ".join([*words, *chosen]) or "noise", [terms.index(t) for t in used]
-        while columns.setdefault(label, spec) != spec:  # A regressor's name can mimic a label.
+        used = [*_TREND_TERMS[kind], *lag_terms[:order], *seasons[word], *chosen]
+        words = [*_TREND_TERMS[kind], *[f"AR({order})"] * (order > 0), *[word] * bool(word)]
+        columns = tuple(map(terms.index, used))
+        regressions.append(
+            Regression(" + ".join([*words, *chosen]) or "noise", columns, word == "cycles")
+        )
+    groups = {"season": waves, "lags": lag_terms, "trend": trend_terms[1:], "exog": regressors}
+    fixing = Fixing(
+        asked.fixed, terms, {k: list(map(terms.index, v)) for k, v in groups.items()}, is_bare
+    )
+    noises = choose_noises(asked.noise, is_bare)
+    by_label = _labelled(regressions, noises, fixing, is_bare)
+    is_automatic = is_bare or fixing.is_auto or "auto" in checks.listed("noise", asked.noise)
+    return Specs(terms, by_label, max(orders), cycles, is_bare, is_automatic)
+
+
+def _seasons(
+    axis: TimeAxis, asked: Arguments, is_default: bool, is_bare: bool
+) -> tuple[list[Cycle], dict[str, list[str]]]:
+    """Return the cycles, and each choice of their waves by its word in a label."""
+    harmonics = checks.listed("harmonics", asked.harmonics)
+    if asked.season is not None:
+        cycles = named_cycles(axis, asked.season, harmonics)
+        return cycles, {"season": [term for cycle in cycles for term in cycle.terms]}
+    if len(harmonics) > 1:
+        raise ValueError("harmonics has several numbers, one for each season. Name the seasons.")
+    cycles = named_cycles(axis, "year", harmonics) if is_default and axis.yearly else []
+    seasons = {"": [], "season": cycles[0].terms} if cycles else {"": []}
+    if is_bare and (cycles := allowed_cycles(axis, harmonics[0] * len(cycles))):
+        seasons["cycles"] = [term for cycle in cycles for term in cycle.terms]
+    return cycles, seasons
+
+
+def _labelled(
+    regressions: list[Regression], noises: list[str], fixing: Fixing, is_bare: bool
+) -> dict[str, Spec]:
+    variants = [
+        (label, spec)
+        for noise in noises
+        for regression in regressions
+        for label, spec in fixing.variants(regression, noise)
+        # The bare call keeps the season of set harmonics only as the paper has it.
+        if spec.is_exact or not (is_bare and regression.label.endswith("season"))
+    ]
+    if not variants:
+        raise ValueError("fixed leaves nothing that could break. Free a term, or 'sigma'.")
+    by_label: dict[str, Spec] = {}
+    for label, spec in sorted(variants, key=lambda item: item[1].adapts or not item[1].is_exact):
+        while by_label.setdefault(label, spec) != spec:  # A regressor's name can mimic a label.
             label += "'"
-    return Specs(terms, columns, max(orders), _storable(season), harmonics)
+    return by_label
 
 
 def _or(value: Any, default: Any) -> Any:
@@ -84,9 +137,3 @@ def _regressor_sets(regressors: list[str], subsets: bool) -> list[tuple[str, ...
         )
     sizes = range(len(regressors) + 1)
     return [chosen for n in sizes for chosen in itertools.combinations(regressors, n)]
-
-
-def _storable(season: Any) -> str | float | None:
-    if isinstance(season, datetime.timedelta | np.timedelta64):
-        return str(pd.Timedelta(season))
-    return float(season) if isinstance(season, numbers.Real) else season

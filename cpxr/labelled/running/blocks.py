@@ -39,13 +39,16 @@ def map_panel(
     results: Mapping[str, Result],
     threads: bool = True,
     unit: str = "series",
+    later: Sequence[Result] = (),
 ) -> dict[str, xr.Variable]:
     """Apply a function to every cell of the panel: all dimensions that no operand needs whole.
 
-    `unit` is what the progress bar calls the cells.
+    `unit` is what the progress bar calls the cells. Chunks leave room for the `later` results of
+    another call, so that both agree.
     """
     cell_bytes = sum(
-        math.prod(r.sizes.values()) * np.dtype(r.dtype).itemsize for r in results.values()
+        math.prod(r.sizes.values()) * np.dtype(r.dtype).itemsize
+        for r in (*results.values(), *later)
     )
     # Inputs count too: a piece holds a copy of shared regressors for each of its cells.
     cell_bytes = max(cell_bytes, *(8 * math.prod(v.sizes[d] for d in core) for v, core in operands))

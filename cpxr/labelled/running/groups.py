@@ -26,15 +26,27 @@ def cell_unit(common: Hashable | None) -> str:
 
 def input_operands(inputs: Inputs, common: Hashable | None) -> list[Operand]:
     """Return gathered inputs as the core takes them."""
-    exog = None if inputs.exog is None else inputs.exog.variable
-    if exog is not None and common in exog.dims:
-        exog = grouped(exog, common)
-    return series_operands(grouped(inputs.y.variable, common), exog, inputs.dim)
+    exog, weights = (
+        array if array is None else _in_group(array.variable, common)
+        for array in (inputs.exog, inputs.weights)
+    )
+    return series_operands(grouped(inputs.y.variable, common), exog, weights, inputs.dim)
 
 
-def series_operands(y: xr.Variable, exog: xr.Variable | None, dim: str) -> list[Operand]:
-    """Return the response and the regressors as the core takes them. `y` has GROUP."""
-    return [Operand(y, (GROUP, dim)), regressor_operand(exog, y.sizes[GROUP], dim, y.sizes[dim])]
+def _in_group(variable: xr.Variable, common: Hashable | None) -> xr.Variable:
+    return grouped(variable, common) if common in variable.dims else variable
+
+
+def series_operands(
+    y: xr.Variable, exog: xr.Variable | None, weights: xr.Variable | None, dim: str
+) -> list[Operand]:
+    """Return the fields of the core's `Data`. `y` has GROUP."""
+    if weights is None:
+        weights = xr.Variable(dim, np.ones(y.sizes[dim]))
+    if GROUP not in weights.dims:
+        weights = weights.set_dims({GROUP: y.sizes[GROUP], **weights.sizes})
+    regressors = regressor_operand(exog, y.sizes[GROUP], dim, y.sizes[dim])
+    return [Operand(y, (GROUP, dim)), regressors, Operand(weights, (GROUP, dim))]
 
 
 def regressor_operand(exog: xr.Variable | None, n_series: int, dim: str, length: int) -> Operand:

@@ -97,6 +97,16 @@ class TimeAxis:
 
     def cycles(self, season: Season) -> np.ndarray:
         """Return each label's phase in [0, 1) within the season, wherever the axis starts."""
+        phase, step = self.phases(season)
+        if step > (0.97 if isinstance(season, str) and season == "year" else 1 - 1e-6):
+            raise ValueError(
+                f"season={season!r} is not longer than the typical step of {self.name!r}, "
+                "so the data cannot show it. Use a longer period, or no season."
+            )
+        return phase
+
+    def phases(self, season: Season) -> tuple[np.ndarray, float]:
+        """Return the phases whatever the step, and that as a fraction of the period."""
         is_number = isinstance(season, numbers.Real) and not isinstance(season, np.timedelta64)
         if is_number and (isinstance(season, bool) or not 0 < float(season) < np.inf):  # type: ignore[arg-type]
             raise ValueError(f"season={season!r} is not a period. {_SEASON_FORMS}")
@@ -112,12 +122,7 @@ class TimeAxis:
             period = float(season) if is_number else self._period_in_numbers(season)  # type: ignore[arg-type]
             places = self.elapsed() if self.kind == "text" else self.values.astype(float)
             phase, step = places % period / period, _typical_step(places) / period
-        if step > (0.97 if isinstance(season, str) and season == "year" else 1 - 1e-6):
-            raise ValueError(
-                f"season={season!r} is not longer than the typical step of {self.name!r}, "
-                "so the data cannot show it. Use a longer period, or no season."
-            )
-        return np.where(phase < 1, phase, 0.0)
+        return np.where(phase < 1, phase, 0.0), step
 
     def extended(self, steps: int) -> "TimeAxis":
         """Return this axis followed by `steps` future labels."""

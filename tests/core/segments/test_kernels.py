@@ -84,7 +84,7 @@ def test_draws_and_the_last_regime_follow_the_joint_posterior(kind):
     else:
         exact = oracle.conditional(estimate, kind)
         posterior = conditional_posterior(segments, estimate, kind)
-    draws = draw_breaks(segments, posterior, 40_000, np.random.default_rng(0))
+    draws = posterior.draw(40_000, np.random.default_rng(0))
     seen = Counter(tuple(filter(None, row)) for row in draws.tolist())
     assert all(exact[breaks] > 0 for breaks in seen)
     assert sum(abs(seen[b] / len(draws) - p) for b, p in exact.items()) / 2 < 0.025

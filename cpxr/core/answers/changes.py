@@ -1,0 +1,173 @@
+"""What changed at each break and by how much, with intervals that allow for the uncertain date."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpxr.core.answers.quantities import Meaning, Wave
+from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.compute.compiled import Flags, Floats, Ints
+from cpxr.core.detection.contest import Contest
+from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.models.model import Model
+from cpxr.core.models.regression import Fits
+
+_N_DRAWS, _N_DATES = 2000, 40
+CLEAR = 0.01  # A change this unlikely by chance is part of a break's kind.
+# The last axis of the changes. `chance` is NaN for what the model holds fixed.
+FIELDS = ("before", "after", "lower", "upper", "chance")
+
+
+class Change(NamedTuple):
+    """One series' breaks."""
+
+    positions: Ints  # in time
+    values: Floats  # (break, quantity, field); NaN for a quantity that the model lacks
+    has_long_run: Flags  # (break,)
+
+
+def changes_block(
+    model: Model, waves: list[Wave], level: float, is_strict: bool, *arrays: Any
+) -> dict[str, Any]:
+    """Return a `Change` for each series that has a break.
+
+    The quantities are the level, the trend, each cycle's amplitude, the persistence, each regressor
+    and sigma.
+    """
+    stored = Stored(*arrays)
+    result = np.full((*stored.y.shape[:2], 1), None)
+    for group, contest in restore(stored, model, _has_breaks(stored), is_strict):
+        estimate = contest.estimate()
+        fits, design = estimate.regimes(), estimate.design
+        meanings = [Meaning(estimate, fits, j) for j in range(len(estimate.breaks))]
+        rng, dates = np.random.default_rng(model.seed), _likely_dates(contest, estimate)
+        values = np.array(
+            [
+                _change(estimate, fits, j, dates[j], meaning, waves, level, rng)
+                for j, meaning in enumerate(meanings)
+            ]
+        )
+        values[~_has_both_sides(estimate)] = np.nan
+        for series in design.counts.nonzero()[0]:
+            has_long_run = np.array([meaning.has_long_run[series] for meaning in meanings])
+            positions = design.rows[estimate.breaks]
+            result[group, series, 0] = Change(positions, values[:, series], has_long_run)
+    return {"rows": result}
+
+
+def _has_breaks(stored: Stored) -> Flags:
+    best = (np.nan_to_num(at).astype(np.int64) for at in (stored.best_spec, stored.best_method))
+    return (stored.candidate_break[np.arange(len(stored.y)), *best] == 1).any(axis=-1)
+
+
+def _has_both_sides(estimate: Estimate) -> Flags:
+    """Say, on (break, series), whether a series has a fit of its own before and after."""
+    counts = np.add.reduceat(estimate.design.used, estimate.bounds[:-1], axis=1, dtype=np.int64)
+    has_own = counts.T >= estimate.regression.segments.min_size
+    return has_own[:-1] & has_own[1:]
+
+
+def _likely_dates(contest: Contest, estimate: Estimate) -> Ints:
+    """Return quantiles of each break's place, on (break, quantile)."""
+    breaks, model, gap = estimate.breaks, contest.group.model, contest.winner.min_size
+    if model.known is not None:
+        return breaks[:, None].repeat(_N_DATES, axis=1)
+    method = model.methods[contest.best[1]]
+    below = contest.winner.posterior(breaks, method, "conditional", 1.0).probability.cumsum()
+    shares = np.arange(len(breaks))[:, None] + (np.arange(_N_DATES) + 0.5) / _N_DATES
+    bounds = estimate.bounds[:, None]
+    return below.searchsorted(shares).clip(bounds[:-2] + gap, bounds[2:] - gap)
+
+
+def _change(
+    estimate: Estimate,
+    fits: Fits,
+    number: int,
+    dates: Ints,
+    meaning: Meaning,
+    waves: list[Wave],
+    level: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return one break's changes on (series, quantity, field). Draw 0 is the estimate itself."""
+    from scipy.special import chdtrc
+
+    index, terms = np.arange(_N_DRAWS + 1) % _N_DATES, estimate.terms
+    start, here, stop = estimate.bounds[number : number + 3]
+    common, coef, sigma = estimate.draw_common(len(index), rng), [], []
+    for side, edge in enumerate((np.full(_N_DATES, start), np.full(_N_DATES, stop))):
+        own = estimate.fit(*((dates, edge) if side else (edge, dates))).take(index)
+        unbiased = own._replace(sigma=own.sigma * np.sqrt(own.n / own.freedom))
+        drawn, variance = estimate.draw(unbiased, len(estimate.breaks), common, rng)
+        drawn[0], variance[0] = fits.coef[number + side], fits.sigma[number + side] ** 2
+        coef.append(estimate.on_all_terms(drawn))
+        sigma.append(np.sqrt(variance))
+    rows, normals = dates[index], rng.standard_normal(sigma[0].shape)
+    rows[0], normals[0] = here, 0.0
+
+    def chance(differences: Floats) -> Floats:
+        """Return the p-value of no change in some quantities, on the last axis."""
+        centred = (differences[1:] - differences[1:].mean(axis=0)).swapaxes(0, 1)
+        size = np.abs(centred).max(axis=1).clip(1e-300)
+        centred, found = centred / size[:, None], differences[0] / size
+        precision = np.linalg.pinv(centred.swapaxes(1, 2) @ centred / _N_DRAWS, hermitian=True)
+        return chdtrc(differences.shape[-1], np.einsum("si,sij,sj->s", found, precision, found))
+
+    def summary(pair: Any, columns: Any = None, can_change: bool = True) -> Floats:
+        own = [] if columns is None else [c for c in columns if c in estimate.spec.breaking]
+        if columns is not None and not set(columns) & set(estimate.columns):
+            return np.full((len(sigma[0][0]), len(FIELDS)), np.nan)
+        before, after = pair()
+        change = after - before
+        edges = np.quantile(change[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
+        odds = chance((coef[1] - coef[0])[..., own] if len(own) > 1 else change[..., None])
+        is_free = can_change and (columns is None or bool(own))
+        lower, upper = np.minimum(edges[0], change[0]), np.maximum(edges[1], change[0])
+        return np.column_stack([before[0], after[0], lower, upper, odds if is_free else odds * np.nan])
+
+    def of(read: Any, *arguments: Any) -> Any:
+        return lambda: [read(side, *arguments) for side in coef]
+
+    everything = range(terms.size)
+    found = [
+        summary(lambda: meaning.levels(coef[0], coef[1], rows, normals)),
+        summary(of(meaning.trend, rows), [1] * (terms.elapsed is not None)),
+        *(summary(of(meaning.amplitude, wave), wave.columns.tolist()) for wave in waves),
+        summary(of(meaning.persistence), everything[terms.lag_columns]),
+        *(summary(of(np.take, c, -1), [c]) for c in everything[terms.wave_columns.stop :]),
+        summary(lambda: sigma, can_change=not estimate.spec.one_variance),
+    ]
+    return np.stack(found, axis=1)
+
+
+class Choice(NamedTuple):
+    """Which of a series' breaks is its event."""
+
+    which: str
+    sign: int  # of the magnitude, or 0 for either
+    start: int  # positions in time
+    stop: int
+
+
+def events(model: Model, choice: Choice, *arrays: Any) -> dict[str, Floats]:
+    """Return each series' chosen break and its magnitude, or NaN."""
+    stored = Stored(*arrays)
+    position, magnitude = np.full((2, *stored.y.shape[:2]), np.nan)
+    for group, contest in restore(stored, model, _has_breaks(stored)):
+        estimate = contest.estimate()
+        fits, times = estimate.regimes(), estimate.design.rows[estimate.breaks]
+        coef, sizes = estimate.on_all_terms(fits.coef), []
+        for j, row in enumerate(estimate.breaks):
+            levels = Meaning(estimate, fits, j).levels
+            before, after = levels(coef[j, None], coef[j + 1, None], row[None], np.zeros((1, 1)))
+            sizes.append((after - before)[0])
+        is_open = ((choice.start <= times) & (times < choice.stop))[:, None]
+        is_open = is_open & _has_both_sides(estimate)
+        if choice.sign:
+            is_open &= choice.sign * np.array(sizes) > 0
+        merit = {"largest": np.abs(sizes), "first": -times[:, None], "last": times[:, None]}
+        chosen = np.where(is_open, merit[choice.which], -np.inf).argmax(axis=0)
+        for series in np.flatnonzero(is_open.any(axis=0)):
+            position[group, series] = times[chosen[series]]
+            magnitude[group, series] = sizes[chosen[series]][series]
+    return {"position": position, "magnitude": magnitude}

@@ -1,0 +1,245 @@
+"""The probability that a new regime has begun since a fit ended, one row at a time.
+
+It is Shiryaev's recursion over a grid of changes. Each is crossed with a grid of the errors that
+the last regime's level and variance may have, since those errors last through all new rows.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpxr.core.answers.forecast import recent_values
+from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.compute.compiled import Floats
+from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.models.model import ROWS_PER_TERM, Model, Status, Terms
+from cpxr.core.noises import NOISES
+
+# The hypotheses: no change; shifts, in standard deviations; ratios of sigma; anything at all.
+# Saved watches hold a number for each, so these grids are part of their format.
+_SIZES = np.array([0.7, 1.2, 2, 3, 4.5, 7, 11])
+_SHIFTS = np.concatenate([[0], _SIZES, -_SIZES, [0, 0, 0, 0]])
+_RATIOS = np.concatenate([np.ones(15), [0.4, 2, 4, 1]])
+_PRIOR = np.concatenate([[0], np.tile([6, 8, 8, 7, 5, 3, 2], 2), [5, 8, 6, 3]]) / 100
+# The errors of the level and of log sigma, in their standard errors, by Gauss-Hermite rules.
+_LEVELS, _LEVEL_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_SCALES, _SCALE_WEIGHTS = np.polynomial.hermite_e.hermegauss(3)
+_STRAY_SHARE, _STRAY_WIDTH, _STRAY = 0.01, 8.0, 3.5  # a Cauchy; widths in standard deviations
+_LEAST_COUNT_DEVIATION = 0.3
+_BAND = 0.95
+
+
+class State(NamedTuple):
+    """Views of the numbers that a block of series carries from row to row."""
+
+    status: Floats
+    noise: Floats  # code
+    shape: Floats
+    unit: Floats  # of a count, or 1
+    sigma: Floats
+    sigma_error: Floats  # of its logarithm
+    hazard: Floats
+    weight_unit: Floats
+    origin: Floats  # of the trend
+    onset: Floats  # as of the latest alarm
+    magnitude: Floats
+    coef: Floats  # (series, term)
+    centre: Floats  # the lags' and regressors' means in the last regime
+    root: Floats  # (series, term, term), of the coefficients' covariance
+    recent: Floats  # (series, lag)
+    mended: Floats  # The same, with stray rows replaced by what was expected.
+    odds: Floats  # (series, hypothesis, level error, sigma error): log probabilities
+    # (series, hypothesis): the likeliest onset's log odds and stamp, and the errors since.
+    run_odds: Floats
+    run_onset: Floats
+    run_sum: Floats
+    run_length: Floats
+
+
+def _shapes(terms: Terms) -> list[tuple[int, ...]]:
+    size, grid = terms.size, (len(_SHIFTS), len(_LEVELS), len(_SCALES))
+    lags = (terms.n_lags,)
+    return [*[()] * 11, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 4]
+
+
+def state_size(terms: Terms) -> int:
+    """Return how many numbers a series carries."""
+    return sum(map(math.prod, _shapes(terms)))
+
+
+def _views(packed: Floats, terms: Terms) -> State:
+    shapes = _shapes(terms)
+    parts = np.split(packed, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=1)
+    return State(*(p.reshape(len(packed), *shape) for p, shape in zip(parts, shapes, strict=True)))
+
+
+def first_states(model: Model, *arrays: Any) -> dict[str, Floats]:
+    """Return each series' state where its fit ends, on (group, series, number)."""
+    stored = Stored(*arrays)
+    packed = np.zeros((*stored.y.shape[:2], state_size(model.terms)))
+    packed[..., 0] = Status.no_data
+    for group, contest in restore(stored, model):
+        _begin(_views(packed[group], model.terms), contest.estimate())
+    return {"state": packed}
+
+
+def _begin(state: State, estimate: Estimate) -> None:
+    design, terms, start = estimate.design, estimate.terms, estimate.bounds[-2]
+    fits, rows = estimate.regimes().take(-1), design.used[:, start:].sum(axis=1)
+    needed = max(ROWS_PER_TERM, 3 * len(estimate.spec.breaking))
+    state.status[:] = np.where(design.counts, Status.too_short * (rows < needed), design.status)
+    state.noise[:], state.shape[:] = estimate.noise.code, np.nan_to_num(estimate.shape)
+    state.unit[:], state.weight_unit[:] = estimate.unit, design.weight_unit
+    state.sigma[:] = fits.sigma * np.sqrt(fits.n / fits.freedom)
+    state.sigma_error[:] = (2 * fits.freedom * estimate.noise.efficiency(state.shape)) ** -0.5
+    state.hazard[:] = 1 / np.maximum(design.counts, 2 * ROWS_PER_TERM)
+    if terms.elapsed is not None:
+        state.origin[:] = terms.elapsed[design.present.argmax(axis=1)]
+    state.onset[:] = state.magnitude[:] = np.nan
+    state.coef[:] = estimate.on_all_terms(fits.coef)
+    state.centre[:] = estimate.values[:, :-1, start:].sum(axis=-1) / np.maximum(rows, 1)[:, None]
+    state.root[:, estimate.columns, : len(estimate.columns)] = fits.unbiased_root()
+    for series in design.counts.nonzero()[0].tolist():
+        state.recent[series] = design.y[series, design.present[series]][::-1][: terms.n_lags]
+        state.mended[series] = recent_values(estimate, series)
+    weights = np.outer(_LEVEL_WEIGHTS, _SCALE_WEIGHTS)
+    state.odds[:], state.run_odds[:] = -np.inf, -np.inf
+    state.odds[:, 0] = np.log(weights / weights.sum())
+
+
+ALONG_TIME = ("probability", "expected", "lower", "upper")
+
+
+def watch(
+    terms: Terms, stamps: Floats, level: float, packed: Floats, y: Floats, exog: Floats, weights: Floats
+) -> dict[str, Floats]:
+    """Take in new rows, on (series, time). `terms` and `stamps` are those of the new times."""
+    packed, y = packed.copy(), np.where(np.isfinite(y), y, np.nan)
+    state, out = _views(packed, terms), np.full((len(ALONG_TIME), *y.shape), np.nan)
+    exog, is_ok = exog[..., : terms.n_regressors], state.status == Status.ok
+    for t, stamp in enumerate(stamps):
+        is_there = is_ok & (weights[:, t] > 0) & np.isfinite(exog[:, t]).all(axis=-1)
+        for noise in NOISES.values():
+            if (at := np.flatnonzero(is_there & (state.noise == noise.code))).size:
+                part = packed[at]
+                own = _views(part, terms)
+                row = _Row(terms, t, own, y[at, t], exog[at, t], weights[at, t], noise)
+                out[1:, at, t] = row.band()
+                row.update(stamp, level)
+                is_seen = ~np.isnan(y[at, t])
+                packed[at[is_seen]] = part[is_seen]
+        out[0, is_ok, t] = _probability(state.odds[is_ok])
+    found = dict(zip(ALONG_TIME, out, strict=True))
+    onset, magnitude = (np.where(is_ok, a, np.nan) for a in (state.onset, state.magnitude))
+    return found | {"onset": onset, "magnitude": magnitude, "state": packed}
+
+
+def _probability(odds: Floats) -> Floats:
+    return np.clip(1 - np.exp(odds[:, 0]).sum(axis=(1, 2)), 0.0, 1.0)
+
+
+def _log_sum(values: Floats, axes: tuple[int, ...]) -> Floats:
+    top = np.maximum(values.max(axis=axes, keepdims=True), -1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(values - top).sum(axis=axes)) + top.squeeze(axes)
+
+
+class _Row:
+    """One time's row of some series that share a noise."""
+
+    def __init__(
+        self, terms: Terms, t: int, state: State, y: Floats, exog: Floats, weights: Floats, noise: Any
+    ) -> None:
+        self.state, self.noise, self.weights = state, noise, weights / state.weight_unit
+        lags, row = terms.lag_columns, np.ones(state.coef.shape)
+        if terms.elapsed is not None:
+            row[:, 1] = terms.elapsed[t] - state.origin
+        row[:, terms.wave_columns], row[:, terms.wave_columns.stop :] = terms.waves[:, t], exog
+        row[:, lags] = state.recent
+        raw = (row * state.coef).sum(axis=1)
+        mended = raw + ((state.mended - state.recent) * state.coef[:, lags]).sum(axis=1)
+        # After a stray row, the next one shows whether the series went with it.
+        follows = np.abs(y - raw) < np.abs(y - mended)
+        state.mended[follows] = state.recent[follows]
+        row[:, lags], self.mean = state.mended, np.where(follows, raw, mended)
+        self.y = np.where(np.isnan(y), self.mean, y)
+        self.persistence = state.coef[:, lags].sum(axis=1).clip(None, 1.0)
+
+        lasting = row.copy()
+        lasting[:, lags.start :] = state.centre[:, lags.start :]
+        whole, self.lasting = (
+            np.sqrt(((x[..., None] * state.root).sum(axis=1) ** 2).sum(axis=1)) for x in (row, lasting)
+        )
+        self.sigma = state.sigma
+        if noise.is_counts:
+            self.mean = np.maximum(self.mean, 0)
+            variance = self.mean * (state.unit + state.shape * self.mean)
+            self.sigma = np.maximum(np.sqrt(variance), _LEAST_COUNT_DEVIATION * state.unit)
+        self.passing = np.maximum(whole**2 - self.lasting**2, 0)
+        self.deviation = np.sqrt(self.sigma**2 / self.weights + whole**2)
+
+    def band(self) -> Floats:
+        """Return the expected value and the bounds of 95% of rows, if nothing has changed."""
+        from scipy.special import stdtrit
+
+        freedom = self.state.shape if self.noise.has_outliers else 0.5 / self.state.sigma_error**2
+        half = stdtrit(freedom, (1 + _BAND) / 2) * self.deviation
+        lower = np.maximum(self.mean - half, 0 if self.noise.is_counts else -np.inf)
+        return np.array([self.mean, lower, self.mean + half])
+
+    def _log_density(self, gain: Any) -> Floats:
+        """Return the row's density on the grid, with each shift multiplied by a series' gain."""
+        state = self.state
+
+        def each(values: Floats) -> Floats:
+            return values[:, None, None, None]
+
+        shifts = each(self.sigma * gain) * _SHIFTS[:, None, None]
+        mean = each(self.mean) + shifts + each(self.lasting) * _LEVELS[:, None]
+        sigma = each(self.sigma) * _RATIOS[:, None, None] * np.exp(each(state.sigma_error) * _SCALES)
+        unit, variance = each(state.unit), sigma**2 + each(self.passing * self.weights)
+        usual = self.noise.log_density(
+            each(self.y) / unit, mean / unit, each(self.weights), variance, each(state.shape)
+        )
+        width = _STRAY_WIDTH * self.deviation
+        stray = each(np.log(width * state.unit / np.pi / (width**2 + (self.y - self.mean) ** 2)))
+        density = np.logaddexp(usual + math.log(1 - _STRAY_SHARE), stray + math.log(_STRAY_SHARE))
+        density = np.broadcast_to(density, state.odds.shape).copy()
+        density[:, -1:] = stray
+        return density
+
+    def update(self, stamp: float, level: float) -> None:
+        """Take the row in."""
+        state, error = self.state, self.y - self.mean
+        density = first = self._log_density(1.0)
+        if state.recent.size:
+            # A new level may arrive at once, or through the lags.
+            at_once = self._log_density(1 / np.maximum(1 - self.persistence, 0.1))
+            first = np.logaddexp(density, at_once) - math.log(2)
+        prior = _PRIOR * (_RATIOS == 1) if self.noise.is_counts else _PRIOR
+        with np.errstate(divide="ignore"):
+            entry = np.log(state.hazard[:, None] * prior / prior.sum())
+        calm = state.odds[:, :1].copy()
+        state.odds[:, 0] += np.log1p(-state.hazard)[:, None, None]
+        state.odds[:] = np.logaddexp(state.odds + density, calm + entry[..., None, None] + first)
+        state.odds[:] -= _log_sum(state.odds, (1, 2, 3))[:, None, None, None]
+
+        # The likeliest onset under each hypothesis, with the level and sigma as they were fitted.
+        middle = (slice(None), slice(None), len(_LEVELS) // 2, len(_SCALES) // 2)
+        going_on = state.run_odds + density[middle] - density[middle][:, :1]
+        beginning = entry + first[middle] - density[middle][:, :1]
+        is_new = beginning >= going_on
+        state.run_odds[:] = np.maximum(beginning, going_on)
+        state.run_onset[is_new], state.run_sum[is_new], state.run_length[is_new] = stamp, 0, 0
+        state.run_sum[:] += error[:, None]
+        state.run_length[:] += 1
+        alarmed = np.flatnonzero(_probability(state.odds) >= level)
+        best = alarmed, 1 + _log_sum(state.odds[alarmed, 1:], (2, 3)).argmax(axis=1)
+        state.onset[alarmed] = state.run_onset[best]
+        rows = 1 + (state.run_length[best] - 1) * (1 - self.persistence[alarmed])
+        state.magnitude[alarmed] = state.run_sum[best] / rows
+
+        mended = np.where(np.abs(error) > _STRAY * self.deviation, self.mean, self.y)
+        for lags, value in ((state.recent, self.y), (state.mended, mended)):
+            lags[:] = np.column_stack([value, lags])[:, :-1]

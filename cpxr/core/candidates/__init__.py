@@ -1,0 +1,1 @@
+"""The model's one seam. A candidate is a regression, a noise and what is fixed, on one group."""

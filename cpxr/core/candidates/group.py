@@ -1,0 +1,101 @@
+"""One group of series, and its candidates. This is the only place that tells their kinds apart."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cpxr.core.candidates.candidate import Candidate
+from cpxr.core.candidates.correlated import Correlated
+from cpxr.core.candidates.exact import Exact
+from cpxr.core.candidates.iterated import Iterated
+from cpxr.core.compute.compiled import Flags, Ints
+from cpxr.core.models.comovement import Comovement
+from cpxr.core.models.design import Design
+from cpxr.core.models.model import Model, Spec
+from cpxr.core.models.series import Members
+from cpxr.core.noises import NOISES
+
+_KEPT_NUMBERS = 2**22  # in the designs of the candidates that are remembered
+_WIDEST_CYCLES = 30  # breaking terms, in a spec whose waves were chosen for it
+_STACKED = ("values", "used", "weights", "status", "counts", "centre", "width", "typical")
+
+
+class Group:
+    """A design, with the waves that it supports and the number of factors in its errors."""
+
+    def __init__(
+        self, design: Design, model: Model, has_term: Flags | None = None, n_factors: int = 0
+    ) -> None:
+        self.design, self.model, self.n_factors = design, model, n_factors
+        self.members = Members(design, model.terms)
+        self.has_term = np.ones(model.terms.size, np.bool_) if has_term is None else has_term
+        self.shortest = min(filter(None, design.counts.tolist()))
+        self._is_counts = bool(design.count_unit[design.counts > 0].all())
+        self._candidates: dict[int, Candidate] = {}
+        self._specs: dict[int, Spec] = {}
+
+    @cached_property
+    def comovement(self) -> Comovement:
+        """How the series' errors move together."""
+        return Comovement(self.design, self.model.terms)
+
+    @cached_property
+    def known(self) -> Ints | None:
+        """The breaks that were given, among the rows used."""
+        known = self.model.known
+        return None if known is None else self.design.rows.searchsorted(known).astype(np.int64)
+
+    @property
+    def has_waves(self) -> bool:
+        """Whether the group supports any wave."""
+        return bool(self.has_term[self.model.terms.wave_columns].any())
+
+    def use_terms(self, has_term: Flags) -> None:
+        """Change the waves of the specs that adapt."""
+        self.has_term, self._candidates, self._specs = has_term, {}, {}
+
+    def spec(self, i: int) -> Spec:
+        """Return a spec with the waves that the group supports."""
+        if i not in self._specs:
+            self._specs[i] = self.model.specs[i].among(self.has_term)
+        return self._specs[i]
+
+    def competes(self, i: int) -> bool:
+        """Say whether a spec suits the group."""
+        spec = self.spec(i)
+        if NOISES[spec.noise].is_counts and (self.n_factors or not self._is_counts):
+            return False
+        if spec.adapts and len(spec.columns) - len(spec.fixed) > _WIDEST_CYCLES:
+            return False
+        if spec.adapts and not self.has_waves:
+            return False
+        if self.known is not None:
+            sizes = np.diff([0, *self.known, len(self.design.rows)])
+            if sizes.min() < self.model.shortest_regime(spec, len(self.design.rows)):
+                return False
+        return self.model.competes(spec, self.shortest)
+
+    def has_room(self, i: int) -> bool:
+        """Say whether a spec could have a break."""
+        return self.model.has_room(self.spec(i), len(self.design.rows))
+
+    def candidate(self, i: int) -> Candidate:
+        """Return the candidate of a spec."""
+        if i not in self._candidates:
+            if (len(self._candidates) - 1) * self.design.values.size > _KEPT_NUMBERS:
+                del self._candidates[next(iter(self._candidates))]
+            self._candidates[i] = self._candidate(self.spec(i))
+        return self._candidates[i]
+
+    def _candidate(self, spec: Spec) -> Candidate:
+        kind = Exact if spec.is_exact else Iterated
+        own = kind(self.members, spec, self.model)
+        if not self.n_factors:
+            return own
+        factors, rest = self.comovement.separated(spec, self.n_factors)
+        joined = {
+            name: np.concatenate([getattr(factors, name), getattr(rest, name)])
+            for name in (*_STACKED, "deviation", "count_unit")
+        }
+        views = (Members(view, self.model.terms) for view in (rest._replace(**joined), factors))
+        return Correlated(own, *(kind(view, spec, self.model) for view in views))

@@ -1,0 +1,166 @@
+"""The automatic call's way through its specs, which searches only those that could lead.
+
+It searches the simplest specs first. Then it scores the leader's neighbours at the leader's
+breaks, and searches those that come near, until no neighbour is left.
+"""
+
+import numpy as np
+
+from cpxr.core.candidates.group import Group
+from cpxr.core.compute.compiled import Ints
+from cpxr.core.detection.cycles import supported_terms
+from cpxr.core.detection.kinship import kinship
+
+_NEAR = 6.0  # below the leader, at the leader's breaks or at none
+_NOISE_NEAR = 1.5  # A noise that gains nothing at those breaks would find no others.
+_TIE = 1e-6
+
+
+class Climb:
+    """Each spec's best breaks so far, and their criterion."""
+
+    def __init__(self, group: Group) -> None:
+        self._group, self._model, self._kin = group, group.model, kinship(group.model)
+        self.breaks: dict[int, Ints] = {}
+        self.mdl: dict[int, float] = {}
+        self._searched: set[int] = set()
+        self._tried: set[tuple[int, bytes]] = set()
+        self._suits: dict[int, bool] = {}
+        self._origin = np.empty(0, np.int64) if group.known is None else group.known
+
+    def run(self) -> None:
+        """Search until the leader's neighbours are all searched or far behind."""
+        group, model = self._group, self._model
+        adapts = any(spec.adapts for spec in model.specs)
+        if adapts:
+            self._restart(self._origin)
+        self._seed()
+        # Breaks that were not yet known may have hidden a harmonic, or passed for one.
+        breaks = self.breaks[self._leader()] if self.mdl else self._origin
+        if adapts and len(breaks) and self._restart(breaks):
+            self._seed(breaks)
+        while self.mdl and (i := self._next()) is not None:
+            self._search(i)
+        for i, spec in enumerate(model.specs):
+            # The paper's regressions always get a criterion, if only at the leader's breaks.
+            if self.mdl and spec.is_exact and not spec.adapts and i not in self.mdl:
+                self._offer(i, self.breaks[self._leader()])
+        if not self.mdl:
+            for i in filter(group.competes, range(len(model.specs))):
+                self._search(i)
+
+    def _restart(self, breaks: Ints) -> bool:
+        has_term = supported_terms(self._group.members, breaks)
+        if self.mdl and np.array_equal(has_term, self._group.has_term):
+            return False
+        self._group.use_terms(has_term)
+        for known in (self.breaks, self.mdl, self._searched, self._tried, self._suits):
+            known.clear()
+        return True
+
+    def _seed(self, hint: Ints | None = None) -> None:
+        """Search the specs whose regimes can be shortest, in the noise that suits no break."""
+        seeds = self._seeds()
+        if not seeds:
+            return
+        for i in (seeds[0], *self._kin.of(seeds[0]).noises):
+            self._offer(i, self._origin if hint is None else hint)
+        first = self._leader()
+        # The best spec without a break may be so far ahead that the seeds can give up early.
+        sceptic = None
+        while self.mdl and sceptic != (sceptic := self._leader()):
+            kin, size = self._kin.of(sceptic), len(self._group.spec(sceptic).columns)
+            for i in (*kin.regressions, *kin.noises):
+                if len(self._group.spec(i).columns) >= size:
+                    self._offer(i, self._origin)
+        for seed in seeds:
+            noise = self._model.specs[first].noise
+            for i in (seed, *self._kin.of(seed).noises):
+                if self._model.specs[i].noise == noise and self._competes(i):
+                    self._search(i)
+                    break
+
+    def _seeds(self) -> list[int]:
+        group, terms = self._group, self._model.terms
+        best: dict[tuple[int, ...], tuple[tuple[bool, int], int]] = {}
+        for i, spec in enumerate(self._model.specs):
+            if self._model.is_bare:
+                has_lags = terms.lag_columns.start in spec.columns and terms.n_lags
+                has_waves = spec.columns[-1] >= terms.wave_columns.start
+                if has_lags or has_waves != spec.adapts or spec.adapts != group.has_waves:
+                    continue
+            rank = (1 in spec.fixed[:1] and terms.elapsed is not None, self._min_size(i))
+            if (spec.columns not in best or rank < best[spec.columns][0]) and self._competes(i):
+                best[spec.columns] = rank, i
+        return [i for _, i in best.values()]
+
+    def _min_size(self, i: int) -> int:
+        spec = self._model.specs[i]
+        return len(spec.columns) - len(spec.fixed) + (not spec.one_variance)
+
+    def _competes(self, i: int) -> bool:
+        if i not in self._suits:
+            self._suits[i] = self._group.competes(i)
+        return self._suits[i]
+
+    def _leader(self) -> int:
+        best = max(self.mdl.values())
+        return min(i for i, mdl in self.mdl.items() if mdl >= best - _TIE)
+
+    def _next(self) -> int | None:
+        """Score the leader's neighbours, and return the most promising one to search."""
+        while True:
+            leader = self._leader()
+            if leader not in self._searched:
+                return leader
+            kin, breaks = self._kin.of(leader), self.breaks[leader]
+            for i in (*kin.styles, *kin.noises, *kin.regressions):
+                self._offer(i, breaks)
+            for i in (*kin.noises, *kin.regressions):
+                if self.mdl.get(i, -np.inf) > self.mdl[leader] - self._could_save(leader):
+                    self._offer(i, self._origin)
+            if self._leader() == leader:
+                break
+        margins = dict.fromkeys(kin.regressions, _NEAR) | dict.fromkeys(kin.styles, np.inf)
+        for i in kin.noises:
+            has_shape = self._model.specs[i].noise != "normal"
+            margins[i] = _NOISE_NEAR if has_shape else _NEAR
+        near = [
+            i
+            for i, margin in margins.items()
+            if i in self.mdl and i not in self._searched and self.mdl[i] > self.mdl[leader] - margin
+        ]
+        return max(near, key=lambda i: round(self.mdl[i], 6), default=None)
+
+    def _could_save(self, leader: int) -> float:
+        """Return about what a spec would gain if all of the leader's breaks were idle in it."""
+        return _NEAR + 3 * len(self.breaks[leader]) * np.log(len(self._group.design.rows))
+
+    def _offer(self, i: int, breaks: Ints) -> None:
+        """Score a spec at some breaks. If they beat its own, its search may go on from there."""
+        if (key := (i, breaks.tobytes())) in self._tried or not self._competes(i):
+            return
+        self._tried.add(key)
+        if not (self._model.specs[i].is_exact and i in self._searched):
+            breaks = (
+                self._group.candidate(i).nearest(breaks) if self._group.has_room(i) else breaks[:0]
+            )
+            if self._note(i, breaks):
+                self._searched.discard(i)
+
+    def _search(self, i: int) -> None:
+        candidate, breaks = self._group.candidate(i), self._origin
+        if self._group.known is None:
+            starts = [self.breaks[i]] if i in self.breaks else []
+            bar = max(self.mdl.values(), default=-np.inf)
+            breaks = candidate.search(self._model.methods[0], starts, bar)
+        self._note(i, breaks)
+        self._searched.add(i)
+
+    def _note(self, i: int, breaks: Ints) -> bool:
+        if i in self.breaks and np.array_equal(breaks, self.breaks[i]):
+            return False
+        mdl = self._group.candidate(i).mdl(breaks)
+        if is_better := i not in self.mdl or mdl > self.mdl[i] + _TIE:
+            self.breaks[i], self.mdl[i] = breaks, mdl
+        return is_better

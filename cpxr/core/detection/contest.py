@@ -1,0 +1,122 @@
+"""Every candidate on one group: their breaks and weights, and the mixture of their posteriors."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.candidates.candidate import Candidate
+from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.group import Group
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.detection.climb import Climb
+from cpxr.core.detection.cycles import supported_terms
+from cpxr.core.models.design import Design
+from cpxr.core.models.model import Model
+from cpxr.core.posteriors.paths import Posterior, certain
+
+_NEGLIGIBLE = 1e-9  # A candidate with less weight is left out of the mixture.
+# In an automatic call, a candidate with less weight stands for its own breaks alone.
+_MINOR = 0.02
+_SOME_ROOM = 0.01
+_TIE, _LOOSE_TIE = 1e-9, 1e-6
+
+
+class Part(NamedTuple):
+    """One posterior in the mixture."""
+
+    share: float
+    group: Group
+    spec: int
+    breaks: Ints
+    posterior: Posterior
+
+    def estimate(self) -> Estimate:
+        """Return its candidate's fit."""
+        return self.group.candidate(self.spec).at(self.breaks)
+
+
+class Contest(NamedTuple):
+    """What the searches found in one group."""
+
+    group: Group
+    breaks: dict[tuple[int, int], Ints]  # by spec and method, among the rows used
+    mdl: Floats  # (spec, method); NaN for a candidate that did not compete
+    weight: Floats
+    best: tuple[int, int]
+
+    @property
+    def winner(self) -> Candidate:
+        """The best candidate."""
+        return self.group.candidate(self.best[0])
+
+    def estimate(self) -> Estimate:
+        """Return the best candidate's fit."""
+        return self.winner.at(self.breaks[self.best])
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the candidates that could have a break carry any weight."""
+        specs = np.flatnonzero(self.weight.sum(axis=1) > _NEGLIGIBLE).tolist()
+        return bool(self.weight[list(filter(self.group.has_room, specs))].sum() > _SOME_ROOM)
+
+    def mixture(self, least: float = _NEGLIGIBLE) -> Iterator[Part]:
+        """Yield the distinct posteriors that carry weight."""
+        group, model, has_room = self.group, self.group.model, self.has_room
+        weights: dict[tuple[int, str, bytes], float] = {}
+        found = {}
+        for (i, j), breaks in self.breaks.items():
+            # A spec with no room for a break is no evidence against one.
+            if self.weight[i, j] > least and (group.has_room(i) or not has_room):
+                kind = self._kind(i, j)
+                key = (i, kind, b"" if kind == "full" else breaks.tobytes())
+                weights[key], found[key] = weights.get(key, 0) + self.weight[i, j], (j, breaks)
+        total = sum(weights.values())
+        for key, weight in weights.items():
+            (i, kind, _), (j, breaks), share = key, found[key], weight / total
+            if kind == "certain":
+                posterior = certain(breaks, len(group.design.rows))
+            else:
+                posterior = group.candidate(i).posterior(breaks, model.methods[j], kind, share)
+            yield Part(share, group, i, breaks, posterior)
+
+    def _kind(self, i: int, j: int) -> str:
+        group, model = self.group, self.group.model
+        is_minor = model.is_automatic and self.weight[i, j] < _MINOR * self.weight.max()
+        if model.known is not None or is_minor or not group.has_room(i):
+            return "certain"
+        kind = group.candidate(i).posterior_kind(model.methods[j])
+        if model.is_automatic and model.posterior == "auto" and model.prior == "uniform":
+            is_wide = len(group.spec(i).columns) > 8
+            return kind if kind == "full" and (i, j) == self.best and not is_wide else "local"
+        return kind
+
+
+def hold_contest(design: Design, model: Model) -> Contest | None:
+    """Search with every candidate that suits the group, if any does."""
+    group = Group(design, model)
+    if model.correlated is not False and np.count_nonzero(design.counts) > 1:
+        group.n_factors = max(group.comovement.n_factors(), bool(model.correlated))
+    mdl = np.full((len(model.specs), len(model.methods)), np.nan)
+    found: dict[tuple[int, int], Ints] = {}
+    if model.is_automatic:
+        climb = Climb(group)
+        climb.run()
+        for i in sorted(climb.mdl):
+            found[i, 0], mdl[i, 0] = climb.breaks[i], climb.mdl[i]
+    else:
+        if any(spec.adapts for spec in model.specs):
+            group.use_terms(supported_terms(group.members, np.empty(0, np.int64)))
+        for i in filter(group.competes, range(len(model.specs))):
+            candidate = group.candidate(i)
+            for j, method in enumerate(model.methods):
+                found[i, j] = candidate.search(method) if group.known is None else group.known
+                mdl[i, j] = candidate.mdl(found[i, j])
+    if not np.isfinite(mdl).any():
+        return None
+    top = np.nanmax(mdl)
+    # Without a break, what is fixed makes no difference, though two kinds of fit round otherwise.
+    tied = np.argwhere(mdl >= top - (_TIE if model.is_papers else _LOOSE_TIE)).tolist()
+    best = next((at for at in tied if group.has_room(at[0])), tied[0])
+    weight = np.nan_to_num(np.exp(mdl - top))
+    return Contest(group, found, mdl, weight / weight.sum(), (best[0], best[1]))

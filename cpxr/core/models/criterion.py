@@ -1,0 +1,98 @@
+"""The criterion of a spec that is no sum of least-squares fits, on a group of series."""
+
+import math
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.models.joint import Solution, solve
+from cpxr.core.models.model import Spec
+from cpxr.core.models.prices import BREAK_SURCHARGE, borrowing, crowding, regime_prices
+from cpxr.core.models.scan import Scan, add_series, new_scan
+from cpxr.core.models.series import Member, Members
+from cpxr.core.noises import NOISES
+from cpxr.core.segments.scores import Prices
+
+_KEPT_NUMBERS = 2**19  # in the fits that one criterion remembers
+
+
+class JointFit(NamedTuple):
+    """A segmentation, its criterion, and each series' fit."""
+
+    mdl: float
+    breaks: Ints
+    solutions: list[Solution]
+
+
+def spaced(breaks: Ints, length: int, min_size: int) -> Ints:
+    """Return the breaks without those that would end or begin too short a regime."""
+    kept = [0]
+    for position in breaks.tolist():
+        if kept[-1] + min_size <= position <= length - min_size:
+            kept.append(position)
+    return np.array(kept[1:], np.int64)
+
+
+class Criterion:
+    """The paper's MDL, with each fixed parameter charged once, for the whole length."""
+
+    def __init__(self, members: Members, spec: Spec, min_size: int) -> None:
+        self.design, self.spec, self.min_size = members.design, spec, min_size
+        self.terms, self.members = members.terms, members.of(spec)
+        self.length, self.noise = len(self.design.rows), NOISES[spec.noise]
+        self._n_breaking = len(spec.columns) - len(spec.fixed)
+        self._prices = regime_prices(self._n_breaking, spec.one_variance)
+        self._fits: dict[bytes, JointFit] = {}
+        self._scan: Scan | None = None
+
+    def count_price(self, n_breaks: int) -> float:
+        """Return what a group pays for its number of breaks and their places."""
+        surcharge = 0.0 if self.spec.is_exact else BREAK_SURCHARGE * n_breaks * len(self.members) ** 0.5
+        return (n_breaks + 1) * math.log(self.length) + math.log(max(n_breaks, 1)) + surcharge
+
+    def fit(self, breaks: Ints) -> JointFit:
+        """Fit every series. One that has too few rows in a regime joins it to the next."""
+        if (key := breaks.tobytes()) not in self._fits:
+            if len(self._fits) * self.design.values.size > _KEPT_NUMBERS and len(self._fits) > 1:
+                del self._fits[next(iter(self._fits))]
+            mdl, solutions = -self.count_price(len(breaks)), []
+            for member in self.members:
+                n = len(member.series.y)
+                own = breaks if n == self.length else spaced(member.rank[breaks], n, self.min_size)
+                solutions.append(solve(member.series, np.array([0, *own.tolist(), n], np.int64)))
+                mdl += solutions[-1].likelihood + member.offset - self._price(member, solutions[-1])
+            self._fits[key] = JointFit(mdl if math.isfinite(mdl) else -np.inf, breaks, solutions)
+        return self._fits[key]
+
+    def scan(self, fit: JointFit) -> Scan:
+        """Score the segmentations near a fit's."""
+        bounds = [0, *fit.breaks.tolist(), self.length]
+        if self._scan is None or self._scan.bounds.tolist() != bounds:
+            self._scan = new_scan(np.array(bounds, np.int64), self.min_size)
+            for member, solution in zip(self.members, fit.solutions, strict=True):
+                add_series(self._scan, member.series, solution, member.rank, self._price_table)
+        return self._scan
+
+    @cached_property
+    def _price_table(self) -> Floats:
+        return _price_table(
+            self._prices, len(self.spec.fixed) * (not self.spec.one_variance), self.length
+        )
+
+    def _price(self, member: Member, solution: Solution) -> float:
+        spec, bounds, n = self.spec, solution.bounds.tolist(), len(member.series.y)
+        price = sum(self._price_table[stop - start] for start, stop in pairwise(bounds))
+        has_shape = self.noise.shape_name is not None and not self.noise.is_counts
+        price += (len(spec.fixed) + spec.one_variance + has_shape) * math.log(n) / 2
+        if spec.one_variance or spec.fixed:
+            price += crowding((len(bounds) - 1) * self._n_breaking + len(spec.fixed), n)
+        return float(price)
+
+
+@lru_cache(maxsize=16)
+def _price_table(prices: Prices, n_borrowed: int, length: int) -> Floats:
+    rows = np.arange(length + 1)
+    return prices.of(rows) + borrowing(n_borrowed, rows, length)

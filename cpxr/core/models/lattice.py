@@ -1,0 +1,39 @@
+"""What the steps between a series' values say: whether it counts, and its least variance."""
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats
+
+_LARGEST_COUNT = 1e8  # Beyond it, counts are Gaussian and their log probabilities lose digits.
+_LARGEST_SCALED_COUNT = 30  # Beyond it, multiples of a step are readings that were rounded.
+_SHORT_RUN = 3
+_TIED_SHARE = 0.3
+
+
+def count_unit(y: Floats, step: float, only_whole: bool) -> float:
+    """Return the size of one count: 1, or the smallest step if all are multiples of it; or 0."""
+    if y.min() < 0:
+        return 0.0
+    units = {1.0: np.inf} if only_whole else {step: _LARGEST_SCALED_COUNT, 1.0: _LARGEST_COUNT}
+    for unit, largest in sorted(units.items(), key=lambda item: item[0] != 1):
+        counts = y / unit
+        if np.abs(counts - counts.round()).max() < 1e-5 and np.median(counts) < largest:
+            return unit
+    return 0.0
+
+
+def least_deviation(y: Floats, step: float) -> float:
+    """Return the smallest standard deviation at which noises can be compared fairly.
+
+    At half a step, a density summed over the values that can occur is about 1, like a count's
+    probability. Repeated values among continuous ones, such as dry days, are no exact fit either.
+    """
+    moves = np.diff(y)
+    changes = np.flatnonzero(moves)
+    tied = 1 - len(changes) / len(moves)
+    if not tied:
+        return step / 2
+    # Where every value persists, the steps are the signal, and not the data's rounding.
+    fleeting = min(4 * np.mean(np.diff(changes, prepend=-_SHORT_RUN) < _SHORT_RUN), 1.0)
+    ties = _TIED_SHARE * 4 * tied * (1 - tied) * np.median(np.abs(moves[changes]))
+    return max(step / 2, ties) * max(fleeting, 0.01)

@@ -1,0 +1,41 @@
+"""What the criterion charges for parameters."""
+
+from typing import Any
+
+import numpy as np
+
+from cpxr.core.models.model import ROWS_PER_TERM
+from cpxr.core.segments.scores import Prices
+
+# A regime of few rows is fitted too well by chance. Akaike's small-sample correction is that
+# gain's mean; a search takes its largest, and so needs a multiple.
+_OWN_VARIANCE, _ONE_VARIANCE = 3.0, 2.0
+_BORROWED = 6.0
+# With fewer parameters to pay for, a break would otherwise come cheaper than the paper's. A
+# group pays this times the root of its size, as the gains of chance grow.
+BREAK_SURCHARGE = 1.0
+
+
+def regime_prices(n_terms: int, one_variance: bool, shortest: int = 0) -> Prices:
+    """Return the prices for this many breaking terms, in regimes of `shortest` rows or more."""
+    settled = ROWS_PER_TERM * max(n_terms, 1)
+    per_log = (n_terms + (not one_variance)) / 2
+    if shortest >= settled:
+        return Prices(per_log)
+    if one_variance:
+        return Prices(per_log, _ONE_VARIANCE * n_terms, 0.0, settled)
+    return Prices(per_log, _OWN_VARIANCE * (n_terms + 1) * (n_terms + 2), n_terms + 2.0, settled)
+
+
+def borrowing(n_fixed: int, n: Any, length: int) -> Any:
+    """Return what a regime with its own variance pays for the fixed terms, which bend to fit it."""
+    share = min(_BORROWED * n_fixed / length, 1.0)
+    return 2 * share * n_fixed**2 * (1 / np.maximum(n, max(n_fixed, 1)) - 1 / max(length, n_fixed))
+
+
+def crowding(n_parameters: int, length: int) -> float:
+    """Return the surcharge on a whole series that has few rows for each parameter."""
+    if length >= ROWS_PER_TERM * n_parameters:
+        return 0.0
+    scale, pole = (n_parameters + 1) * (n_parameters + 2), n_parameters + 2
+    return scale / max(length - pole, 0.25) - scale / (ROWS_PER_TERM * n_parameters - pole)

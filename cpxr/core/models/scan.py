@@ -1,0 +1,169 @@
+"""The criterion of every segmentation that is one move from a joint fit.
+
+Each regime is run on through its neighbours under its own parameters and its true noise, with one
+step of refitting for each length. That is exact for Gaussian noise, given what is fixed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core import noises
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.models.joint import Series, Solution, jump_price, may_jump
+from cpxr.core.models.leastsquares import add_multiple
+
+SPANS = 3  # A move replaces up to this many regimes with one or two.
+_FORWARD, _BACKWARD = 0, 1
+
+
+class Scan(NamedTuple):
+    """The scores of the regimes that keep one bound of a group's segmentation."""
+
+    bounds: Ints
+    # (direction, how many bounds the regime passes over, the position of its free end)
+    scores: Floats
+    min_size: int
+
+
+class _Pass(NamedTuple):
+    factor: Floats  # of the breaking columns and the residual
+    incoming: Floats
+    fixed_part: Floats  # (row,)
+    likelihood: Floats  # by the number of rows taken in
+    prices: Floats  # by the number of rows
+    min_size: int
+
+
+def new_scan(bounds: Ints, min_size: int) -> Scan:
+    """Return a scan that no series has been added to."""
+    return Scan(bounds, np.zeros((2, SPANS, bounds[-1] + 1)), min_size)
+
+
+@kernel
+def add_series(scan: Scan, series: Series, fit: Solution, rank: Ints, prices: Floats) -> None:
+    """Add one series' scores. Its own bounds may be fewer than the group's."""
+    size, length, bounds = series.n_breaking + 1, len(series.y), scan.bounds
+    work = _Pass(
+        np.empty((size, size)),
+        np.empty(size),
+        np.zeros(length),
+        np.empty(length + 1),
+        prices,
+        scan.min_size,
+    )
+    for j in range(series.n_breaking, len(fit.columns)):
+        add_multiple(work.fixed_part, fit.coef[0, j], fit.columns[j])
+    own = plain(0)
+    for i in range(len(bounds) - 1):
+        start, stop = rank[bounds[i]], rank[bounds[i + 1]]
+        while own < len(fit.coef) - 1 and fit.bounds[own + 1] <= (start + stop) // 2:
+            own += 1
+        reach = min(SPANS, len(bounds) - 1 - i)
+        _run(work, series, fit, own, start, rank[bounds[i + reach]])
+        for span in range(reach):
+            for end in range(bounds[i + span] + 1, bounds[i + span + 1] + 1):
+                scan.scores[_FORWARD, span, end] += work.likelihood[rank[end] - start]
+        reach = min(SPANS, i + 1)
+        _run(work, series, fit, own, stop, rank[bounds[i + 1 - reach]])
+        for span in range(reach):
+            for end in range(bounds[i - span], bounds[i - span + 1]):
+                scan.scores[_BACKWARD, span, end] += work.likelihood[stop - rank[end]]
+
+
+@step
+def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, there: int) -> None:
+    """Score the rows from one position towards another, for each number of them."""
+    variance, peak, shape = (
+        fit.spread.variance[regime],
+        fit.spread.peak[regime],
+        fit.spread.shape[0],
+    )
+    factor, last, likelihood = work.factor, series.n_breaking, work.likelihood
+    for j in range(last + 1):
+        for k in range(last + 1):
+            factor[j, k] = 0.0
+    n_rows, is_forward = abs(there - here), there > here
+    jumped = fit.jumps[regime] if is_forward and here == fit.bounds[regime] else 0
+    likelihood[0] = as_it_is = level = 0.0
+    for n in range(1, n_rows + 1):
+        t = here + n - 1 if is_forward else here - n
+        if n <= jumped:
+            likelihood[n] = as_it_is = level = n * series.jump_density
+            continue
+        mean = work.fixed_part[t]
+        for j in range(last):
+            work.incoming[j] = fit.columns[j, t]
+            mean += fit.coef[regime, j] * fit.columns[j, t]
+        loss, weight = noises.row(
+            series.noise, series.y[t], mean, series.weights[t], variance, shape
+        )
+        error = series.y[t] - mean
+        promise = weight * error * error / 2
+        if promise > loss + 1e-9:
+            # A refit cannot win back more than the row has lost: bend the parabola, at one slope.
+            share = max(loss / promise, 0.05)
+            error, weight, promise = error * share, weight / share, promise * share
+        work.incoming[last] = error
+        _rotate(factor, work.incoming, weight)
+        as_it_is += peak - loss
+        level += peak + (promise - loss)
+        count, squares = n - jumped, factor[last, last]
+        if n < work.min_size:
+            likelihood[n] = as_it_is
+        elif series.one_variance:
+            likelihood[n] = level - squares / 2
+        else:
+            ratio = max(squares / count, series.least / variance)
+            likelihood[n] = level - (count * math.log(ratio) + squares / ratio) / 2
+    choice = jump_price(series)
+    for n in range(n_rows, 0, -1):
+        first = here if is_forward else here - n
+        if first and not is_forward and series.most_jumps and may_jump(series, fit, regime, first):
+            for jumps in range(1, min(series.most_jumps, n - work.min_size) + 1):
+                likelihood[n] = max(
+                    likelihood[n], likelihood[n - jumps] + jumps * series.jump_density
+                )
+        likelihood[n] -= work.prices[min(max(n, work.min_size), len(work.prices) - 1)] + choice * (
+            first > 0
+        )
+
+
+@step
+def _rotate(factor: Floats, incoming: Floats, weight: float) -> None:
+    """Take in a row by square-root-free Givens rotations."""
+    last = len(incoming) - 1
+    for j in range(last):
+        x = incoming[j]
+        grown = factor[j, j] + weight * x * x
+        if grown > 1e-24 * weight:
+            keep, take = factor[j, j] / grown, weight * x / grown
+            factor[j, j], weight = grown, weight * keep
+            for k in range(j + 1, last + 1):
+                later = incoming[k]
+                incoming[k] = later - x * factor[j, k]
+                factor[j, k] = keep * factor[j, k] + take * later
+    factor[last, last] += weight * incoming[last] ** 2
+
+
+@kernel
+def profile(scan: Scan, first: int, span: int) -> Floats:
+    """Return the gain from each position as the only break in regimes `first` to `first + span`.
+
+    Positions count from the first bound. Position 0 stands for no break there at all.
+    """
+    bounds, scores = scan.bounds, scan.scores
+    start, stop = bounds[first], bounds[first + span + 1]
+    gains, now = np.empty(stop - start), 0.0
+    for i in range(first, first + span + 1):
+        now += scores[_FORWARD, 0, bounds[i + 1]]
+    for passed in range(span + 1):
+        low = bounds[first + passed]
+        for at in range(low, bounds[first + passed + 1]):
+            before = scores[_FORWARD, max(passed - (at == low), 0), at]
+            fits = at - start >= scan.min_size and stop - at >= scan.min_size
+            after = scores[_BACKWARD, span - passed, at]
+            gains[at - start] = before + after - now if fits else -np.inf
+    gains[0] = max(scores[_FORWARD, span, stop], scores[_BACKWARD, span, start]) - now
+    return gains

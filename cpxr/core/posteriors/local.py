@@ -1,0 +1,158 @@
+"""A posterior near one segmentation, for any noise and any fixed terms.
+
+The estimated breaks are the nodes of a chain. A link between two of them is the regimes as they
+are, or one move: a break added, one or two dropped, or two made one. One more link drops them all.
+Each break that is kept or added has its own distribution of places, under the true noise.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.models.criterion import Criterion, JointFit, spaced
+from cpxr.core.models.moves import Move, after, moves_from
+from cpxr.core.posteriors.conditional import log_prior
+from cpxr.core.posteriors.paths import Posterior, choose
+
+# The likeliest moves are refitted, since their gains hold the fixed parameters still.
+_MOST_REFITS, _WORTH_REFITTING = 5, -9.0
+_NEVER_SURE = 1e-12  # No approximation rules a neighbouring number of breaks out.
+
+
+class Site(NamedTuple):
+    """Where one break may be."""
+
+    points: Ints
+    probability: Floats
+    log_width: float  # The log of all its places' weight over its estimate's.
+
+
+class _Link(NamedTuple):
+    here: int
+    there: int
+    log_weight: float  # with the width of the node that it reaches
+    site: Site | None  # of a break on the way
+
+
+def _site(points: Ints, gains: Floats, standard: float) -> Site:
+    weights = np.exp(gains - (top := gains.max()))
+    total = weights.sum()
+    return Site(points, weights / total, top - standard + np.log(total))
+
+
+def places(criterion: Criterion, fit: JointFit, prior: str, moves: list[Move]) -> list[Site]:
+    """Return the places of each estimated break, up to halfway to its neighbours."""
+    breaks, gap, sites = fit.breaks.tolist(), criterion.min_size, []
+    for move in moves:
+        if move.span == 1 and move.at:
+            j, estimate = move.first, breaks[move.first]
+            low = (breaks[j - 1] + estimate + gap + 1) // 2 if j else gap
+            high = criterion.length - gap
+            if j + 1 < len(breaks):
+                high = (estimate + breaks[j + 1] - gap + 1) // 2
+            points = np.arange(min(low, estimate), max(high, estimate) + 1)
+            gains = move.gains[points - move.start]
+            gains += log_prior(prior, points, estimate, points[-1] + 1)
+            sites.append(_site(points, gains, gains[estimate - points[0]]))
+    return sites
+
+
+def local_posterior(criterion: Criterion, fit: JointFit, counts: range, prior: str) -> Posterior:
+    """Return the posterior over these numbers of breaks, which must include the fit's."""
+    moves, n_nodes = moves_from(criterion, fit), len(fit.breaks) + 2
+    sites: list[Site | None] = [None, *places(criterion, fit, prior, moves), None]
+    widths = [site.log_width if site else 0.0 for site in sites]
+    links = [_Link(i, i + 1, widths[i + 1], None) for i in range(n_nodes - 1)]
+    moves = [move for move in moves if move.added and len(fit.breaks) + move.added in counts]
+    for rank, move in enumerate(sorted(moves, key=lambda move: -round(move.gain, 6))):
+        gain, there, site = move.gain, move.first + move.span + 1, None
+        if not move.at and move.span == n_nodes - 2:
+            continue
+        if rank < _MOST_REFITS and gain > _WORTH_REFITTING:
+            gain = criterion.fit(after(fit.breaks, [move])).mdl - fit.mdl
+        if move.at:
+            site = _site(move.start + np.arange(len(move.gains)), move.gains, move.gains.max())
+        links.append(
+            _Link(move.first, there, gain + widths[there] + (site or _NONE).log_width, site)
+        )
+    if len(fit.breaks) and 0 in counts:
+        links.append(_Link(0, n_nodes - 1, criterion.fit(fit.breaks[:0]).mdl - fit.mdl, None))
+    links.sort(key=lambda link: link[:2])
+    room = criterion.length // criterion.min_size
+    return _summed(links, sites, range(counts.start, min(counts.stop, max(room, 1))), criterion)
+
+
+_NONE = Site(np.zeros(1, np.int64), np.ones(1), 0.0)
+
+
+def _passed(link: _Link, n_nodes: int) -> int:
+    """Return the breaks that a link adds to a path: its own, and the node that it reaches."""
+    return (link.site is not None) + (link.there < n_nodes - 1)
+
+
+def _summed(
+    links: list[_Link], sites: list[Site | None], counts: range, criterion: Criterion
+) -> Posterior:
+    """Sum over the paths, by the number of breaks up to each node."""
+    n_nodes, size = len(sites), 2 * len(sites)
+    before, onward = np.full((2, n_nodes, size), -np.inf)
+    before[0, 0] = onward[-1, counts.start : counts.stop] = 0.0
+    for link in links:
+        n = _passed(link, n_nodes)
+        target = before[link.there, n:]
+        np.logaddexp(target, before[link.here, : size - n] + link.log_weight, out=target)
+    for link in reversed(links):
+        n = _passed(link, n_nodes)
+        target = onward[link.here, : size - n]
+        np.logaddexp(target, onward[link.there, n:] + link.log_weight, out=target)
+
+    probability, last = np.zeros((2, criterion.length))
+    for link in links:
+        n = _passed(link, n_nodes)
+        paths = before[link.here, : size - n] + onward[link.there, n:]
+        share = np.exp(paths + (link.log_weight - onward[0, 0])).sum()
+        for site in filter(None, (link.site, sites[link.there])):
+            probability[site.points] += share * site.probability
+        if link.there == n_nodes - 1:
+            site = link.site or sites[link.here] or _NONE
+            last[site.points] += share * site.probability
+    allowed = np.arange(counts.start, min(counts.stop, size))
+    by_count = np.exp(before[-1, allowed] - onward[0, 0]) + _NEVER_SURE
+    draw = partial(_draw, links, sites, onward, criterion.min_size, criterion.length)
+    return Posterior(probability, last, allowed, by_count / by_count.sum(), draw)
+
+
+def _draw(
+    links: list[_Link],
+    sites: list[Site | None],
+    onward: Floats,
+    min_size: int,
+    length: int,
+    size: int,
+    rng: np.random.Generator,
+) -> Ints:
+    node, count = np.zeros((2, size), np.int64)
+    breaks = np.zeros((size, onward.shape[1]), np.int64)
+    for here in range(len(sites) - 1):
+        own, who = [link for link in links if link.here == here], np.flatnonzero(node == here)
+        weights = [
+            link.log_weight + onward[link.there, count[who] + _passed(link, len(sites))]
+            for link in own
+        ]
+        chosen = (np.array(weights) + rng.gumbel(size=(len(own), len(who)))).argmax(axis=0)
+        for i, link in enumerate(own):
+            some = who[chosen == i]
+            node[some] = link.there
+            for site in filter(None, (link.site, sites[link.there])):
+                drawn = choose(site.probability, rng.random(len(some)))
+                breaks[some, count[some]] = site.points[drawn]
+                count[some] += 1
+    breaks = np.sort(breaks)[:, breaks.shape[1] - count.max() :]
+    # Places are drawn apart, so an added break can come too near one that has moved.
+    is_crowded = ((np.diff(breaks) < min_size) & (breaks[:, :-1] > 0)).any(axis=1)
+    for row in np.flatnonzero(is_crowded):
+        kept = spaced(breaks[row], length, min_size)
+        breaks[row] = np.pad(kept, (breaks.shape[1] - len(kept), 0))
+    return breaks

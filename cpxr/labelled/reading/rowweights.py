@@ -1,0 +1,56 @@
+"""Read `weights`, and put them on the labels of the series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.labelled.reading import floats, frames, regressors, selection
+from cpxr.labelled.reading.alignment import on_labels
+
+_RULE = "A weight is a row's relative precision: positive and finite, or 0 to leave the row out."
+
+
+def listed(weights: Any) -> list[Any]:
+    """Return the name or the data, if there is either."""
+    if weights is None:
+        return []
+    return [weights if pd.api.types.is_list_like(weights) else frames.text_name(weights)]
+
+
+def on_series(
+    source: xr.Dataset, weights: Any, y: xr.DataArray, given: np.ndarray | None
+) -> xr.DataArray:
+    """Return the weights on time and some of the panel. Lazy ones are checked when computed."""
+    dim = str(y.dims[-1])
+    if isinstance(weights, str):
+        selection.check_known(source, weights, "weights")
+        weights = source[weights]
+    elif isinstance(weights, np.ndarray) and weights.ndim > 1 and weights.shape == y.shape:
+        weights = xr.DataArray(weights, dims=y.dims)
+    found = regressors.split_regressors(weights, dim)
+    if len(found) != 1:
+        raise ValueError(f"weights has {len(found)} columns. Give one name, or one DataArray.")
+    [(_, array)] = found
+    if dim not in array.dims:
+        array = array.expand_dims({dim: y.sizes[dim]})
+    variable = on_labels("weights", array, y, given).transpose(*y.dims, missing_dims="ignore")
+    if variable.chunks is not None:
+        checked = variable.data.map_blocks(_checked, meta=np.empty((0,) * variable.ndim))
+        return xr.DataArray(variable.copy(data=checked))
+    if (bad := _is_bad(variable.values)).any():
+        raise ValueError(
+            f"weights is negative or infinite at {floats.place(y, variable, bad)}. {_RULE}"
+        )
+    return xr.DataArray(variable)
+
+
+def _is_bad(values: np.ndarray) -> np.ndarray:
+    return (values < 0) | np.isinf(values)
+
+
+def _checked(values: np.ndarray) -> np.ndarray:
+    if _is_bad(values).any():
+        raise ValueError(f"weights has negative or infinite values. {_RULE}")
+    return values
