@@ -1,13 +1,15 @@
 """The data of Ardia, Dufays and Ordás Criado, built from the publishers' own files."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from cpxr.datasets.formats import read_fred, read_french
-from cpxr.datasets.sources import Folder, Source, load
+from cpxr.datasets.sources import Folder, Source, Table, load
+from cpxr.labelled import checks
 
 Date = str | int | date | np.datetime64 | None
 
@@ -19,6 +21,7 @@ _FACTORS = {
     "CMA": ("cma", "Investment factor (conservative minus aggressive)"),
 }
 _FIRST_DAY, _LAST_DAY = "1963-07-01", "2022-12-30"
+_LONGEST_WEEKEND = pd.Timedelta(days=3)
 
 
 def _french_source(name: str, columns: list[str]) -> Source:
@@ -58,8 +61,10 @@ def us_inflation(folder: Folder = None, end: Date = "2022-08") -> xr.Dataset:
     907
     """
     last = _period("end", end)
-    cpi = load(_CPI_FILE, folder)["CPIAUCSL"]
-    inflation = _between((1200 * cpi.diff() / cpi).iloc[1:], None, last)
+    file = load(_CPI_FILE, folder)
+    cpi = file.values["CPIAUCSL"]
+    inflation = _between((1200 * cpi.diff() / cpi).iloc[1:], None, last, [file])
+    _warn_if_short([file], None, last, pd.offsets.MonthEnd())
     labels = {"long_name": "US CPI inflation", "units": "% a year"}
     return xr.Dataset(
         {"inflation": ("time", np.array(inflation), labels)},
@@ -120,8 +125,10 @@ def industries(
     (49, 14979)
     """
     first, last = _period("start", start), _period("end", end)
-    returns, factors = load(_INDUSTRY_FILE, folder), load(_FACTOR_FILE, folder)
-    factors = _between(factors[factors.index.isin(returns.index)], first, last)
+    files = [load(_INDUSTRY_FILE, folder), load(_FACTOR_FILE, folder)]
+    returns, factors = (file.values for file in files)
+    factors = _between(factors[factors.index.isin(returns.index)], first, last, files)
+    _warn_if_short(files, first, last, _LONGEST_WEEKEND)
     excess = returns.loc[factors.index].sub(factors["RF"], axis=0)
     labels = {"long_name": "Excess return", "units": "%"}
     ds = xr.Dataset(
@@ -147,7 +154,32 @@ def _period(name: str, value: Date) -> pd.Period | None:
     return period
 
 
-def _between(table: pd.DataFrame, first: pd.Period | None, last: pd.Period | None) -> pd.DataFrame:
+def _warn_if_short(
+    files: list[Table], first: pd.Period | None, last: pd.Period | None, slack: Any
+) -> None:
+    """Warn if the dates asked for pass the files' by more than `slack`."""
+    start = max(file.values.index[0] for file in files)
+    if first is not None and first.asfreq("D", "start") < (start - slack).to_period("D"):
+        checks.warn(f"The data begin on {start:%Y-%m-%d}, after start={first}.")
+    if last is None:
+        return
+    day = last.asfreq("D", "end")
+    stale = [file for file in files if (file.values.index[-1] + slack).to_period("D") < day]
+    if stale:
+        end = min(file.values.index[-1] for file in stale)
+        checks.warn(
+            f"The data stop at {end:%Y-%m-%d}, before end={last}. {_renewal(stale)} "
+            "Pass end=None to take what there is."
+        )
+
+
+def _renewal(files: list[Table]) -> str:
+    return f"For newer data, {'; '.join(file.renewal for file in files)}."
+
+
+def _between(
+    table: pd.DataFrame, first: pd.Period | None, last: pd.Period | None, files: list[Table]
+) -> pd.DataFrame:
     if table.empty:
         raise ValueError("The files have no usable dates. Replace them with the publisher's own.")
     chosen = table
@@ -159,5 +191,7 @@ def _between(table: pd.DataFrame, first: pd.Period | None, last: pd.Period | Non
         raise ValueError(
             f"No dates lie from {first or 'the start'} to {last or 'the end'}. Choose dates from "
             f"{table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}, which the data cover."
+            + f" {_renewal(files)}"
+            * (first is not None and first.year >= table.index[-1].year)
         )
     return chosen

@@ -9,6 +9,8 @@ import pandas as pd
 
 Folder = str | os.PathLike[str] | None
 
+_PATIENCE_SECONDS = 30
+
 
 class Source(NamedTuple):
     name: str
@@ -17,15 +19,23 @@ class Source(NamedTuple):
     columns: list[str]  # those that the file must have
 
 
-def load(source: Source, folder: Folder) -> pd.DataFrame:
+class Table(NamedTuple):
+    values: pd.DataFrame
+    renewal: str  # how to get a newer file
+
+
+def load(source: Source, folder: Folder) -> Table:
     """Read the file in `folder`; without one, in CPXR_DATA or else the cache of downloads."""
     path = _locate(source, folder)
     try:
-        return source.reader(path, source.columns)
+        values = source.reader(path, source.columns)
     except ValueError as error:
         raise ValueError(
             f"Cannot read {path}: {error}. Replace it with the file at {source.url}"
         ) from error
+    if folder is None and path.parent != Path(os.environ.get("CPXR_DATA", "")).expanduser():
+        return Table(values, f"delete {path}, and the next call downloads it")
+    return Table(values, f"replace {path} with the file at {source.url}")
 
 
 def _locate(source: Source, folder: Folder) -> Path:
@@ -52,7 +62,7 @@ def _download(source: Source, data_folder: Path | None) -> Path:
     import pooch
 
     def fetch_and_check(url: str, target: str, registry: Any) -> None:
-        pooch.HTTPDownloader(chunk_size=2**16)(url, target, registry)
+        pooch.HTTPDownloader(chunk_size=2**16, timeout=_PATIENCE_SECONDS)(url, target, registry)
         # Files get revised, so no hash is known; reading keeps error pages out of the cache.
         source.reader(Path(target), source.columns)
 

@@ -12,6 +12,9 @@ import xarray as xr
 
 from cpxr import datasets
 
+# The made-up files are shorter than the paper's span.
+pytestmark = pytest.mark.filterwarnings("ignore:The data stop at 19")
+
 INDUSTRY_ZIP = "49_Industry_Portfolios_daily_CSV.zip"
 FACTOR_ZIP = "F-F_Research_Data_5_Factors_2x3_daily_CSV.zip"
 CPI = "DATE,CPIAUCSL\n1947-01-01,99.0\n1947-02-01,100.0\n1947-03-01,125.0\n"
@@ -217,6 +220,43 @@ def test_bad_dates_are_refused(folder):
             datasets.us_inflation(folder, end=end)
     with pytest.raises(ValueError, match="from 1963-07-01 to 1964-01-02"):
         datasets.banks(folder, start="1990")
+
+
+@pytest.mark.parametrize("end", ["2031-01", "1947-04", "1947"])
+def test_dates_past_the_file_say_how_to_get_a_newer_one(folder, web, monkeypatch, end):
+    web["CPIAUCSL"] = 200, CPI.encode()
+    with pytest.warns(UserWarning, match=rf"stop at 1947-03-01, before end={end}.*delete .*cache"):
+        assert datasets.us_inflation(end=end).sizes["time"] == 2
+    monkeypatch.setenv("CPXR_DATA", str(folder))
+    for given in folder, None:
+        with pytest.warns(UserWarning, match=r"replace .*CPIAUCSL\.csv with the file at https"):
+            datasets.us_inflation(given, end)
+
+
+def test_only_the_file_that_is_short_is_named(folder):
+    with pytest.warns(UserWarning, match=INDUSTRY_ZIP) as caught:
+        datasets.banks(folder, end="1964-01-06")
+    assert FACTOR_ZIP not in str(caught[0].message)
+    with pytest.warns(UserWarning, match="begin on 1963-07-01, after start=1950"):
+        datasets.banks(folder, "1950", None)
+    with pytest.raises(ValueError, match="For newer data, replace"):
+        datasets.banks(folder, "2031", None)
+
+
+@pytest.mark.filterwarnings("error")
+def test_dates_that_the_files_reach_are_quiet(folder):
+    for end in None, "1947-03", "1947-03-31":
+        assert datasets.us_inflation(folder, end).sizes["time"] == 2
+    assert datasets.banks(folder, "1963-06-29", "1964-01-05").sizes["time"] == 3
+
+
+def test_a_download_does_not_wait_for_ever(monkeypatch):
+    def get(url, timeout):
+        raise requests.Timeout(f"silent for {timeout} s")
+
+    monkeypatch.setattr(requests, "get", lambda url, **options: get(url, options["timeout"]))
+    with pytest.raises(FileNotFoundError, match="silent for 30 s"):
+        datasets.us_inflation()
 
 
 def test_a_given_folder_comes_before_the_environment(folder, monkeypatch):
