@@ -11,6 +11,7 @@ _DECORATED_NUMBER = re.compile(
     r"\s*[-+(\u2212]?[$€£¥]?\s?-?\d+([,.'\s]\d{3})*([.,]\d+)?\s?[%$€£¥]?[-)]?\s*"
 )
 _LARGEST_CHUNK_BYTES = 2**27
+_MISSING_KEYS = ("fillvalue", "missingvalue", "nodata", "nodatavals", "nodatavalue")
 
 
 def holds_numbers(variable: xr.Variable) -> bool:
@@ -47,7 +48,10 @@ def as_floats(owner: xr.Dataset | xr.DataArray, variable: xr.Variable, what: str
         data, _, is_text = _read(values)
         if is_text.any():
             raise _text_error(what, values[is_text], f" at {place(owner, variable, is_text)}")
-    return xr.Variable(variable.dims, data)
+    floats = xr.Variable(variable.dims, data)
+    for code in _missing_codes(variable):
+        floats = floats.where(floats != code)
+    return floats
 
 
 def place(owner: xr.Dataset | xr.DataArray, variable: xr.Variable, found: np.ndarray) -> str:
@@ -82,6 +86,19 @@ def taken(variable: xr.Variable, dim: Hashable, rows: np.ndarray) -> xr.Variable
     return picked if (rows >= 0).all() else picked.where(xr.Variable([dim], rows >= 0))
 
 
+def _missing_codes(variable: xr.Variable) -> set[float]:
+    """Return the numbers that the attributes of an unmasked raster declare to be missing."""
+    codes: set[float] = set()
+    for key, declared in variable.attrs.items():
+        if str(key).lower().replace("_", "") in _MISSING_KEYS and variable.dtype.kind != "b":
+            numbers = _read(np.ravel(declared))[0]
+            codes.update(numbers)
+            if variable.dtype.kind == "f":  # -9999.9 is another number in single precision.
+                with np.errstate(over="ignore"):
+                    codes.update(numbers.astype(np.float32).astype(float))
+    return {code for code in codes if not np.isnan(code)}
+
+
 def _read(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the floats, where something is present, and where that is not a number."""
     flat = (values.astype(str) if values.dtype.kind == "S" else values).astype(object).ravel()
@@ -113,5 +130,6 @@ def _text_error(what: str, text: np.ndarray, where: str) -> ValueError:
         f"{what} has text among its numbers: {str(text[0])!r}{where} ({len(text)} in all). "
         "If that marks a missing value, use read_csv(na_values=...) or "
         'pd.to_numeric(..., errors="coerce"); if it is a number, read_csv(thousands=..., '
-        "decimal=...) may read it. Otherwise correct it or leave the variable out."
+        "decimal=...) may read it; if it is a header or a unit, read_csv(skiprows=...) skips "
+        "the lines that are not the table's. Otherwise correct it or leave the variable out."
     )

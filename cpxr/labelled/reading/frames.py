@@ -1,6 +1,6 @@
 """Turn pandas objects and bare arrays into xarray ones, finding the time on the way."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,12 @@ import xarray as xr
 
 from cpxr.labelled.time.coordinates import (
     holds_dates,
-    holds_decimal_years,
     kind_of,
     stored_values,
     time_labels,
 )
 
 TIME_NAMES = ("time", "date", "datetime", "timestamp", "dates", "year", "years")
-_PARTS_OF_A_YEAR = {"quarter", "month", "week", "day", "doy", "period"}
 
 
 def text_name(name: Hashable) -> str:
@@ -37,23 +35,6 @@ def with_text_columns(frame: pd.DataFrame) -> pd.DataFrame:
             f"The column {names[names.duplicated()][0]!r} is duplicated. Rename or drop one."
         )
     return frame.set_axis(names, axis="columns")
-
-
-def indexed_by_time(frame: pd.DataFrame, dim: str | None, used: Collection[str]) -> pd.DataFrame:
-    """Move the time column, if there is one, to the index. `used` columns are data."""
-    if dim in frame.columns:
-        if dim in frame.index.names:
-            return frame.drop(columns=dim)
-        # An index of repeated labels beside a time column names the series of a panel.
-        is_panel = not counts_rows(frame.index) and not frame[dim].is_unique
-        return frame.set_index(dim, append=is_panel)
-    if counts_rows(frame.index):
-        column = _time_column(frame[[name for name in frame.columns if name not in used]])
-        if column is not None:
-            if dim is not None:
-                raise ValueError(f"dim={dim!r} is not a column. Choose from {list(frame.columns)}.")
-            return frame.set_index(column)
-    return frame
 
 
 def from_frame(frame: pd.DataFrame, dim: str | None) -> tuple[xr.Dataset, str]:
@@ -99,12 +80,25 @@ def from_array(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, str]:
             "Dataset or DataArray, a pandas Series or DataFrame, or an array of numbers."
         )
     axis = -1 if dim is None or dim == "time" else dim
+    if dim is None and array.ndim == 2 and array.shape[1] == 1:
+        axis = 0
     if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
         raise ValueError(
             f"dim={dim!r} is not an axis of this array. Give a number from 0 to {array.ndim - 1}."
         )
     dims = ["time" if k == axis % array.ndim else f"dim_{k}" for k in range(array.ndim)]
     return xr.DataArray(xr.Variable(dims, array)), "time"
+
+
+def transposed_advice(array: xr.DataArray) -> str:
+    """Say what to do if a bare array looks like rows by features, and otherwise nothing."""
+    if array.ndim != 2 or array.dims[1] != "time" or array.shape[1] >= min(array.shape[0], 100):
+        return ""
+    return (
+        f"Time is an array's last axis, so this is {array.shape[0]:,} series of {array.shape[1]} "
+        'rows. If it is rows by features, pass dim=0, and common="dim_1" for breaks that the '
+        "features share, as in ruptures. Otherwise pass dim=1."
+    )
 
 
 def plain_array(values: Any) -> Any:
@@ -126,24 +120,6 @@ def _plain(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
     return stored_values(pd.Index(column, dtype=object))
-
-
-def _time_column(frame: pd.DataFrame) -> str | None:
-    named = [name for key in TIME_NAMES for name in frame.columns if name.strip().lower() == key]
-    dated = [name for name in frame.columns if holds_dates(pd.Index(frame[name]))]
-    for name in named:
-        if name in dated or holds_decimal_years(pd.Index(frame[name]), name):
-            return name
-    if len(dated) > 1:
-        raise ValueError(f"Several columns hold dates: {dated}. Name the time with dim=.")
-    if dated:
-        return dated[0]
-    if named and named[0].strip().lower().startswith("year"):
-        # With the time spread over year and quarter, the order of the rows is all there is.
-        is_split = _PARTS_OF_A_YEAR & {name.lower() for name in frame.columns}
-        if is_split and frame[named[0]].is_monotonic_increasing and not frame[named[0]].is_unique:
-            return None
-    return named[0] if named else None
 
 
 def _time_level(names: list[str | None], levels: list[pd.Index], dim: str | None) -> int:

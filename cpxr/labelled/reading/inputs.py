@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.reading import floats, frames, regressors, selection
+from cpxr.labelled import checks
+from cpxr.labelled.reading import (
+    files,
+    floats,
+    frames,
+    keys,
+    longtables,
+    regressors,
+    selection,
+    tables,
+)
 from cpxr.labelled.reading.alignment import aligned
 from cpxr.labelled.reading.futureregressors import future_regressors
 from cpxr.labelled.reading.series import RESERVED, sorted_series
@@ -22,15 +32,23 @@ _DASK_TOKEN = re.compile(r".+-[0-9a-f]{32}")
 
 @dataclass(frozen=True)
 class Inputs:
-    """Series on (*panel, dim) and regressors on (*some of the panel, dim, "regressor")."""
+    """Series on (*panel, dim) and regressors on (*some of the panel, dim, "regressor").
+
+    `doubt` says what to do if the time may have been taken from the wrong axis.
+    """
 
     y: xr.DataArray
     exog: xr.DataArray | None
     dim: str
+    doubt: str = ""
 
 
-def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = None) -> Inputs:
+def gather(
+    obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = None, common: Any = None
+) -> Inputs:
     """Select, check, convert, sort and align the series and their regressors.
+
+    `common` may name the column that tells the series of a long table apart.
 
     Examples
     --------
@@ -44,10 +62,14 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
     stack = isinstance(obj, xr.Dataset | pd.DataFrame) and (y is None or _is_list(y, obj))
     asked = None if y is None else [frames.text_name(v) for v in (y if _is_list(y, obj) else [y])]
     items = regressors.listed(exog, obj)
+    doubt = ""
     if isinstance(obj, pd.Series | pd.DataFrame):
-        obj, dim, items = _from_pandas(obj, dim, asked or [], items)
+        obj, dim, items = _from_pandas(obj, dim, asked or [], items, common)
     elif not isinstance(obj, xr.Dataset | xr.DataArray):
+        is_told = dim is not None
         obj, dim = frames.from_array(obj, dim)
+        if not is_told and (doubt := frames.transposed_advice(obj)):
+            checks.warn(doubt)
     source, series = selection.as_dataset(obj, asked)
 
     own = [item for item in items if isinstance(item, str)]
@@ -57,6 +79,7 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
     if not series:
         skipped = {dim, *(name for name, _ in named)}
         series = [k for k in candidates if k not in skipped and dim in source.variables[k].dims]
+        series = keys.without_keys(source, series)
     if not series:
         raise ValueError(
             f"There is no series: no numeric variable along {dim!r} that is not a regressor. "
@@ -66,7 +89,7 @@ def gather(obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = Non
     result, given = sorted_series(source, series, dim, stack)
     result.name = name = None if _DASK_TOKEN.fullmatch(str(name)) else name
     regressors.check_names([name for name, _ in named], series)
-    inputs = Inputs(result, aligned(named, result, given) if named else None, dim)
+    inputs = Inputs(result, aligned(named, result, given) if named else None, dim, doubt)
     # In a panel, one series' infinity becomes its status and must not stop the others.
     if result.size == result.sizes[dim]:
         _refuse_infinities(result, "y" if name is None else repr(name))
@@ -84,16 +107,29 @@ def _is_list(names: Any, obj: Any) -> bool:
 
 
 def _from_pandas(
-    obj: pd.Series | pd.DataFrame, dim: Hashable | None, asked: list[str], items: list[Any]
+    obj: pd.Series | pd.DataFrame,
+    dim: Hashable | None,
+    asked: list[str],
+    items: list[Any],
+    common: Any,
 ) -> tuple[xr.Dataset | xr.DataArray, str, list[Any]]:
     dim = None if dim is None else frames.text_name(dim)
     frame = frames.with_text_columns(obj.to_frame("_") if isinstance(obj, pd.Series) else obj)
     used = [*asked, *(item for item in items if isinstance(item, str))]
-    frame = frames.indexed_by_time(frame, dim, used)
+    frame = tables.indexed_by_time(files.checked(frame), dim, used)
     given = obj.index
     if frame.index.nlevels == 1 and frame.index.hasnans:  # Spreadsheets save their blank rows.
         kept = frame.index.notna() | frame.notna().any(axis="columns").to_numpy()
         frame, given = frame[kept], given[kept]
+        if keys.is_whole(frame.index.to_series()) and not frame.index.hasnans:
+            frame = frame.set_axis(frame.index.astype(np.int64))
+    if frames.counts_rows(frame.index) and frame.index.is_unique:
+        _check_timeless(frame, used, common)
+    elif obj.ndim == 2:
+        was_flat = frame.index.nlevels == 1
+        frame = longtables.indexed_by_series(frame, used, common)
+        if was_flat and frame.index.nlevels > 1:
+            dim = dim or frames.text_name(frame.index.names[0])
     dataset, found = frames.from_frame(frame, dim)
     if dim not in (None, found):
         choices = [*dataset.dims, *(dataset.data_vars if obj.ndim == 2 else [])]
@@ -101,6 +137,18 @@ def _from_pandas(
     index = frame.index.set_names([found]) if frame.index.nlevels == 1 else frame.index
     items = [regressors.on_rows(item, given, index) for item in items]
     return dataset["_"].rename(obj.name) if obj.ndim == 1 else dataset, found, items
+
+
+def _check_timeless(frame: pd.DataFrame, used: list[str], common: Any) -> None:
+    """Speak up if the rows of a table in which no time was found are not one run of time."""
+    if isinstance(common, str) and common in frame.columns and common != "variable":
+        raise ValueError(
+            f"common={common!r} makes this a long table, but none of {list(frame.columns)} "
+            "is evidently its time. Name it with dim=."
+        )
+    files.warn_of_total(frame)
+    tables.warn_if_backwards(frame.drop(columns=used, errors="ignore"))
+    longtables.warn_if_chained(frame.dropna(how="all"), used)
 
 
 def _refuse_infinities(array: xr.DataArray, what: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.reading import floats, frames, selection
+from cpxr.labelled.reading import files, floats, frames, selection, tables
 
 _OUR_TERMS = re.compile(r"const|trend|sigma2?|(lag|sin|cos)\d+|start|end|n")
 
@@ -42,7 +42,7 @@ def on_rows(exog: Any, before: pd.Index, after: pd.Index) -> Any:
         if exog.ndim == 2:
             frame = frames.with_text_columns(exog)
             dim = after.name if after.name in frame.columns else None
-            if not frames.counts_rows(frames.indexed_by_time(frame, dim, ()).index):
+            if not frames.counts_rows(tables.indexed_by_time(frame, dim, ()).index):
                 return exog
         if exog.index.equals(before):
             return exog.set_axis(after)
@@ -95,8 +95,8 @@ def split_regressors(exog: Any, dim: str) -> list[tuple[str | None, xr.DataArray
         [(_, array)] = split_regressors(exog.to_frame("_"), dim)
         return [(None if exog.name is None else frames.text_name(exog.name), array)]
     if isinstance(exog, pd.DataFrame):
-        frame = frames.with_text_columns(exog)
-        frame = frames.indexed_by_time(frame, dim if dim in frame.columns else None, used=())
+        frame = files.checked(frames.with_text_columns(exog))
+        frame = tables.indexed_by_time(frame, dim if dim in frame.columns else None, used=())
         dataset, own_dim = frames.from_frame(frame, dim)
         dataset = dataset.rename({own_dim: dim}) if own_dim != dim else dataset
         if frames.counts_rows(frame.index):

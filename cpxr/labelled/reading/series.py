@@ -8,6 +8,7 @@ import xarray as xr
 
 from cpxr.labelled.reading import floats
 from cpxr.labelled.time import coordinates
+from cpxr.labelled.time.textorder import text_order
 
 RESERVED = frozenset(
     {
@@ -67,7 +68,7 @@ def _sorted_time(source: xr.Dataset, dim: str) -> tuple[xr.Variable, np.ndarray]
     labels, zone = coordinates.time_labels(index, dim)
     values = coordinates.stored_values(labels)
     is_text = coordinates.kind_of(labels) == "text"
-    order = np.arange(len(values)) if is_text else np.argsort(values, kind="stable")
+    order = text_order(labels, dim) if is_text else np.argsort(values, kind="stable")
     if values.dtype.kind not in "iuf":  # xarray writes these two itself, and refuses to overwrite
         attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar")}
     if zone:

@@ -85,7 +85,7 @@ class Settings:
 def read_request(obj: Any, y: Any, options: Mapping[str, Any]) -> tuple[Inputs, Settings]:
     """Return the data of a call and its settings."""
     asked = read_arguments(options)
-    inputs = gather(obj, y, asked.dim, asked.exog)
+    inputs = gather(obj, y, asked.dim, asked.exog, asked.common)
     return inputs, read_settings(inputs, asked)
 
 
@@ -116,7 +116,7 @@ def read_settings(inputs: Inputs, asked: Arguments) -> Settings:
     _check_min_size(asked.min_size, max(map(len, specs.columns.values())))
     check_methods(settings.methods, len(axis), bool(asked.n_breaks), asked.common is not None)
     _check_combinations(settings)
-    _check_length(settings, settings.model(axis))
+    _check_length(settings, settings.model(axis), inputs.doubt)
     return settings
 
 
@@ -172,11 +172,12 @@ def too_short(settings: Settings, model: Model, rows: int) -> str:
     return f"{has}, too short for {n_regimes} regimes of at least {size}. {fix}"
 
 
-def _check_length(settings: Settings, model: Model) -> None:
+def _check_length(settings: Settings, model: Model, doubt: str) -> None:
     rows = max(settings.length - settings.n_lags, 0)
     cramped = [spec for spec in model.specs if not model.has_room(spec, rows)]
     if len(cramped) == len(model.specs):
-        raise ValueError(too_short(settings, model, rows))
+        problem = too_short(settings, model, rows)
+        raise ValueError(f"The series are too short. {doubt}" if doubt else problem)
     if cramped and model.most != 0:
         size = rows // (max(model.fewest, 1) + 1) // 2
         fix = f"Pass a smaller min_size, such as {size}, to let them"

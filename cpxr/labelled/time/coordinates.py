@@ -1,6 +1,7 @@
 """Turn coordinates into ones that sort correctly and survive NetCDF and Zarr."""
 
 import datetime
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -9,8 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.time.textdates import date_readings, first_stray, read_dates, read_digits
+from cpxr.labelled import checks
+from cpxr.labelled.time.numberdates import read_digits, spell_dates
+from cpxr.labelled.time.textdates import date_readings, first_stray, read_dates
 
+AS_CHARACTERS = {"dtype": "S1"}
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -48,6 +52,7 @@ def time_labels(index: pd.Index, dim: str) -> tuple[pd.Index, str | None]:
             f"Average them with .groupby({dim!r}).mean() or drop them. If the rows of a table "
             f"belong to several series, use .set_index([<series column>, {dim!r}])."
         )
+    _warn_of_quarters(index, labels, dim)
     if getattr(labels, "tz", None) is not None:
         return labels.tz_convert(None), _zone_name(labels)
     return labels, None
@@ -64,15 +69,18 @@ def kind_of(labels: pd.Index) -> str:
 
 def holds_dates(index: pd.Index) -> bool:
     """Say whether raw labels are dates in any form, ambiguous text included."""
-    if isinstance(index, pd.MultiIndex) or index.dtype.kind in "bfcm":
+    if isinstance(index, pd.MultiIndex) or index.dtype.kind in "bcm":
         return False
-    if index.dtype.kind in "iu":
-        return len(index) > 0 and not index.hasnans and read_digits(index).dtype.kind == "M"
+    if index.dtype.kind in "iuf":
+        return spell_dates(index)
     sample = index.dropna()[:50]
     if len(sample) == 0:
         return False
     if isinstance(sample[0], str):
-        return bool(date_readings(sample.astype(str)))
+        if date_readings(sample.astype(str)):
+            return True
+        is_number = re.fullmatch(r"\s*[\d.]+\s*", sample[0])
+        return bool(is_number) and spell_dates(pd.to_numeric(index.astype(object), errors="coerce"))
     return isinstance(sample[0], datetime.date | cftime.datetime | pd.Period | np.datetime64)
 
 
@@ -100,7 +108,10 @@ def storable(variable: xr.Variable) -> xr.Variable:
     """Return a coordinate without pandas-only types, stale encoding or dangling attributes."""
     attrs = storable_attrs(variable.attrs)
     if isinstance(variable.dtype, np.dtype):
-        return xr.Variable(variable.dims, variable.to_base_variable().data, attrs)
+        # Only its file can tell that a lazy array of objects is text.
+        is_text = variable.chunks is not None and "_Encoding" in variable.encoding
+        encoding = dict(AS_CHARACTERS) if is_text else None
+        return xr.Variable(variable.dims, variable.to_base_variable().data, attrs, encoding)
     labels = pd.Index(variable.data)
     if getattr(labels, "tz", None) is not None:
         attrs["time_zone"] = _zone_name(labels)
@@ -133,6 +144,18 @@ def storable_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
         and np.asarray(value, dtype=object).ndim <= 1
         and np.asarray(value).dtype.kind in "iufU"
     }
+
+
+def _warn_of_quarters(given: pd.Index, labels: pd.Index, dim: str) -> None:
+    """Warn if a label that is written like April was read as the fourth quarter."""
+    if given.dtype.kind != "M" and labels.dtype.kind == "M" and (labels.month == 10).any():
+        label = str(given[(labels.month == 10).argmax()]).strip()
+        if re.fullmatch(r"\d{4}\D?04(\.0)?|04\D?\d{4}", label):
+            checks.warn(
+                f"{dim!r} never passes 04 within a year, so it was read as quarters. If {label} "
+                "is April, convert it with pd.to_datetime(..., format=...). To silence this, "
+                "write quarters like 1987Q4."
+            )
 
 
 def _typed(index: pd.Index) -> pd.Index:

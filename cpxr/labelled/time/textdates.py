@@ -14,6 +14,10 @@ _DATE_FORMATS = (
     *("%B %Y", "%Y %B", "%d %B %Y", "%B %d %Y", "%Y %B %d"),
 )
 _CLOCK_FORMATS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
+_YEAR_AND_PART = (
+    r"(?P<year>\d{4}) ?[-/:_ ] ?(?P<part>\d\d?)",
+    r"(?P<part>\d\d?) ?[-/:_ ] ?(?P<year>\d{4})",
+)
 _LAST_TWO_DIGIT_YEAR = 2039
 
 
@@ -45,19 +49,19 @@ def first_stray(text: pd.Index) -> int | None:
     return at if at < len(text) else None
 
 
-def read_digits(numbers: pd.Index) -> pd.Index:
-    """Return integers like 196307 or 19630701 as dates, and any other numbers as they are.
+def are_years(numbers: np.ndarray | pd.Series) -> bool:
+    """Say whether numbers all lie among the years that dates commonly have."""
+    return bool(numbers.min() >= 1600 and numbers.max() < 2262)
 
-    As numbers they would leap at each new year or month, and bend the trend. Without such a
-    leap nothing shows that they are dates, and nothing is bent.
-    """
-    if numbers.dtype.kind in "iu":
-        low, high = int(numbers.min()), int(numbers.max())
-        for pattern, year in ("%Y%m", 100), ("%Y%m%d", 10_000):
-            if 1600 <= low // year <= high // year < 2262 and low // 100 < high // 100:
-                for dates in _parsed(numbers.astype(str), pattern):
-                    return dates
-    return numbers
+
+def months_or_quarters(years: np.ndarray, parts: np.ndarray) -> pd.DatetimeIndex | None:
+    """Return the dates of numbered parts of years: quarters if they run from 1 to 4 and restart."""
+    if parts.min() < 1 or parts.max() > 12:
+        return None
+    if set(parts) == {1, 2, 3, 4} and np.ptp(years):
+        parts = 3 * parts - 2
+    text = pd.Index([f"{year:04} {month}" for year, month in zip(years, parts, strict=True)])
+    return next(iter(parsed(text, "%Y %m")), None)
 
 
 def date_readings(text: pd.Index) -> list[pd.DatetimeIndex]:
@@ -67,20 +71,26 @@ def date_readings(text: pd.Index) -> list[pd.DatetimeIndex]:
     text = text.str.strip()
     if re.fullmatch(r"[-+]?\d*\.?\d*", text[0]):
         compact = text.str.fullmatch(r"(1[6-9]|2[0-2])\d{6}").all()
-        return _parsed(text, "%Y%m%d") if compact else []
+        return parsed(text, "%Y%m%d") if compact else []
+    for pattern in _YEAR_AND_PART:
+        if re.fullmatch(pattern, text[0]) and text.str.fullmatch(pattern).all():
+            found = text.str.extract(pattern).astype(int)
+            dates = months_or_quarters(found["year"].to_numpy(), found["part"].to_numpy())
+            return [] if dates is None else [dates]
     if re.match(r"\d{4}-\d\d", text[0]):
         # Offsets that change with daylight saving can only be read as UTC.
-        iso = _parsed(text, "ISO8601") or _parsed(text, "ISO8601", utc=True)
+        iso = parsed(text, "ISO8601") or parsed(text, "ISO8601", utc=True)
         if iso:
             return iso
     if re.fullmatch(r"\d{4}-?W\d\d", text[0]):
-        return _parsed(text.str.replace("-", "") + " 1", "%GW%V %u")
-    if re.fullmatch(r"(?i)\d{4}\W?Q\d|Q\d\W?\d{4}", text[0]):
+        return parsed(text.str.replace("-", "") + " 1", "%GW%V %u")
+    if re.fullmatch(r"(?i)(\d\d){1,2}\W?Q\d|(Q\d|\dQ)\W?(\d\d){1,2}", text[0]):
         return _quarters(text)
     return _by_format(text)
 
 
-def _parsed(text: pd.Index, pattern: str, utc: bool = False) -> list[pd.DatetimeIndex]:
+def parsed(text: pd.Index, pattern: str, utc: bool = False) -> list[pd.DatetimeIndex]:
+    """Return the one reading of all the labels in this format, or none."""
     try:
         dates = pd.to_datetime(text, format=pattern, utc=utc)
     except ValueError:
@@ -89,10 +99,16 @@ def _parsed(text: pd.Index, pattern: str, utc: bool = False) -> list[pd.Datetime
 
 
 def _quarters(text: pd.Index) -> list[pd.DatetimeIndex]:
-    text = text.str.upper().str.replace(r"^(Q\d)\W?(\d{4})$", r"\2\1", regex=True)
+    text = text.str.upper().str.replace(r"^(\d)Q", r"Q\1", regex=True)
+    text = text.str.replace(r"^(Q\d)\W?(\d+)$", r"\2\1", regex=True)
+    text = text.str.replace(r"^\d\d(?=\W?Q)", lambda year: _in_full(year[0]), regex=True)
     for quarter in range(4):
         text = text.str.replace(rf"\W?Q{quarter + 1}$", f" {3 * quarter + 1}", regex=True)
-    return _parsed(text, "%Y %m")
+    return parsed(text, "%Y %m")
+
+
+def _in_full(year: str) -> str:
+    return f"20{year}" if 2000 + int(year) <= _LAST_TWO_DIGIT_YEAR else f"19{year}"
 
 
 def _by_format(text: pd.Index) -> list[pd.DatetimeIndex]:
@@ -103,7 +119,7 @@ def _by_format(text: pd.Index) -> list[pd.DatetimeIndex]:
     codes, days = pd.factorize(days)
     found: list[pd.DatetimeIndex] = []
     for pattern in _DATE_FORMATS:
-        for dates in _parsed(days, pattern):
+        for dates in parsed(days, pattern):
             if "%y" in pattern:
                 late = dates.year > _LAST_TWO_DIGIT_YEAR
                 dates = dates.where(~late, dates - pd.DateOffset(years=100))
@@ -121,6 +137,6 @@ def _time_of_day(text: pd.Index) -> pd.TimedeltaIndex | pd.Timedelta | None:
         return pd.Timedelta(0, "s")
     clock = text.str.extract(_CLOCK, expand=False).fillna("0:00")
     for pattern in _CLOCK_FORMATS:
-        for times in _parsed(clock, pattern):
+        for times in parsed(clock, pattern):
             return times - times.normalize()
     return None

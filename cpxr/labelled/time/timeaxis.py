@@ -12,6 +12,7 @@ import xarray as xr
 from cpxr.labelled import checks
 from cpxr.labelled.time.calendars import Calendar
 from cpxr.labelled.time.coordinates import holds_dates, holds_decimal_years, kind_of, stored_values
+from cpxr.labelled.time.daynumbers import conversion
 from cpxr.labelled.time.futurelabels import future_dates, future_numbers
 
 Season = str | float | datetime.timedelta | np.timedelta64
@@ -150,8 +151,9 @@ class TimeAxis:
         held = {"years": "decimal years"}.get(self.kind, self.kind)
         if self.kind == "text" and holds_dates(self.index):
             held = "text with no single reading as dates (day or month first?)"
+        fix = conversion(self.index, self.units) if self.kind == "numbers" else _READ_DATES
         raise ValueError(
-            f"season={season!r} needs dates, but {self.name!r} holds {held}. {_READ_DATES}, "
+            f"season={season!r} needs dates, but {self.name!r} holds {held}. {fix}, "
             f"or give the period as a number, in {self.trend_unit}."
         )
 

@@ -84,6 +84,7 @@ def test_numbers_as_text_are_sorted_as_numbers():
     assert_clean(gather(series(np.arange(T).astype(str))[SHUFFLE]), np.arange(T))
 
 
+@pytest.mark.filterwarnings("ignore:.*keep their order")
 @pytest.mark.parametrize("text", [["3/4/2001", "1/2/2001", "5/9/2001"], ["w9", "w10", "a"]])
 def test_ambiguous_dates_and_other_text_keep_their_order(text):
     y = gather(series(text, [1, 2, 3])).y
@@ -337,7 +338,7 @@ def other(labels):
 
 REFUSED = [
     (series()[[0, 1, 1]], {}, "repeated timestamp.*1947-02-01"),
-    (panel().to_dataframe("y").reset_index(), {}, "repeated timestamp.*set_index"),
+    (panel().to_dataframe("y").droplevel("site"), {}, "repeated timestamp.*set_index"),
     (series(DATES.where(X != -4)), {}, "missing timestamp.*row 4"),
     (spoiled(np.inf), {}, "infinite at time=1947-03-01"),
     (series(), {"exog": spoiled(-np.inf).rename("x")}, "exog is infinite"),

@@ -1,0 +1,136 @@
+"""Find the time among the columns of a table."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from cpxr.labelled import checks
+from cpxr.labelled.reading.frames import TIME_NAMES, counts_rows
+from cpxr.labelled.reading.keys import CALENDAR_PARTS, SAVED_INDEX, is_saved_counter, is_whole
+from cpxr.labelled.reading.longtables import series_keys
+from cpxr.labelled.time.coordinates import holds_dates, holds_decimal_years
+from cpxr.labelled.time.numberdates import spell_plain_dates
+from cpxr.labelled.time.textdates import are_years, first_stray
+
+_YEAR_NAME = re.compile(
+    r"(f|fiscal|cal|calendar|data)?(year|yr)q?|fy|jahr|ann[eé]e|a[nñ]n?o|jaar|.*[\W_](year|yr)"
+)
+_STEP_NAMES = {"t", "step", "wave", *CALENDAR_PARTS}
+
+
+def indexed_by_time(frame: pd.DataFrame, dim: str | None, used: Collection[str]) -> pd.DataFrame:
+    """Move the time column, if there is one, to the index. `used` columns are data."""
+    counters = [k for k in frame if k != dim and k not in used and is_saved_counter(k, frame[k])]
+    if len(counters) < frame.shape[1]:
+        frame = frame.drop(columns=[k for k in counters if not _holds_time(frame[k].dropna())])
+    if dim in frame.columns:
+        if dim in frame.index.names:
+            return frame.drop(columns=dim)
+        # An index of repeated labels beside a time column names the series of a panel.
+        is_panel = not counts_rows(frame.index) and not frame[dim].dropna().is_unique
+        return frame.set_index(dim, append=is_panel)
+    if not counts_rows(frame.index):
+        return frame
+    free = frame.dropna(how="all")[[name for name in frame.columns if name not in used]]
+    column = _time_column(free)
+    if column is None:
+        return frame
+    if _is_year_name(column) and not free[column].is_unique and (parts := _parts(free)):
+        dates = _joined(free[column], free[parts])
+        # With the time spread over several columns, rows that are in order can stand for it.
+        in_order = (free[column] if dates is None else dates).is_monotonic_increasing
+        if in_order and not _is_long(free, [column, *parts]):
+            return frame
+        if dates is not None and "date" not in frame:
+            frame, column = frame.drop(columns=[column, *parts]).assign(date=dates), "date"
+    if dim is not None:
+        raise ValueError(f"dim={dim!r} is not a column. Choose from {list(frame.columns)}.")
+    saved = [k for k in counters if k != column and k in frame.columns]
+    return frame.drop(columns=saved).set_index(column)
+
+
+def warn_if_backwards(frame: pd.DataFrame) -> None:
+    """Warn if the rows of a table without a time seem to run from the newest to the oldest."""
+    for name, column in frame.items():
+        if column.dtype.kind not in "iuf" or len(column := column.dropna()) < 3:
+            continue
+        is_named = name.strip().lower() in _STEP_NAMES
+        steps = np.diff(column.to_numpy(float))
+        if (steps < 0).all() and (is_named or (are_years(column) and (steps == -1).all())):
+            checks.warn(
+                f"The rows are taken in their order, but {name!r} falls. If it is the time, "
+                f"pass dim={name!r}."
+            )
+
+
+def _time_column(frame: pd.DataFrame) -> str | None:
+    named = [name for key in TIME_NAMES for name in frame.columns if name.strip().lower() == key]
+    dated = [name for name in frame.columns if holds_dates(pd.Index(frame[name]))]
+    for name in named:
+        if name in dated or holds_decimal_years(pd.Index(frame[name]), name):
+            return name
+    if len(dated) > 1:
+        numeric = [name for name in dated if frame[name].dtype.kind in "iuf"]
+        rare = [name for name in numeric if not spell_plain_dates(pd.Index(frame[name]))]
+        dated = [name for name in dated if name not in rare] or dated
+    if len(dated) > 1:
+        raise ValueError(f"Several columns hold dates: {dated}. Name the time with dim=.")
+    years = [k for k in frame.columns if _is_year_name(k) and _holds_years(frame[k])]
+    saved = [k for k in frame.columns if SAVED_INDEX.fullmatch(k) and _holds_time(frame[k])]
+    # A firm's founding year is constant, and so not the time.
+    years.sort(key=lambda name: -frame[name].nunique())
+    return next(iter([*dated, *named, *years, *saved]), None) or _spoiled_dates(frame)
+
+
+def _spoiled_dates(frame: pd.DataFrame) -> str | None:
+    """Return a column that is dates but for a stray label, for which it will be refused."""
+    for name, column in frame.items():
+        if column.dtype.kind == "O" and len(column) >= 10 and not column.hasnans:
+            text = pd.Index(column).astype(str)
+            if (holds_dates(text[:5]) or holds_dates(text[-5:])) and first_stray(text) is not None:
+                return name
+    return None
+
+
+def _is_year_name(name: str) -> bool:
+    return bool(_YEAR_NAME.fullmatch(name.strip().lower().removesuffix("s")))
+
+
+def _holds_years(column: pd.Series) -> bool:
+    return is_whole(column) and not column.hasnans and column.nunique() > 1 and are_years(column)
+
+
+def _holds_time(column: pd.Series) -> bool:
+    """Say whether an index that was saved without a name is more than the rows' numbers."""
+    index = pd.Index(column)
+    in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    is_years = _holds_years(column) and in_order and index.is_unique
+    return is_years or holds_dates(index) or holds_decimal_years(index, "")
+
+
+def _parts(frame: pd.DataFrame) -> list[str]:
+    """List the columns that divide the year, from the longest to the shortest."""
+    return [k for part in CALENDAR_PARTS for k in frame.columns if k.strip().lower() == part]
+
+
+def _is_long(frame: pd.DataFrame, time: list[str]) -> bool:
+    stamps = pd.Index(frame.groupby(time, dropna=False, observed=True).ngroup())
+    return bool(series_keys(frame.drop(columns=time), stamps))
+
+
+def _joined(years: pd.Series, parts: pd.DataFrame) -> pd.Series | None:
+    """Return the dates that a year and its quarter, month, day and so on spell, if they do."""
+    fields = {CALENDAR_PARTS[name.strip().lower()]: column for name, column in parts.items()}
+    if "" in fields or not all(map(is_whole, [years, *fields.values()])):
+        return None
+    quarter = fields.pop("quarter", None)
+    if "month" not in fields:
+        if quarter is None or fields:
+            return None
+        fields["month"] = 3 * quarter - 2
+    try:
+        return pd.to_datetime(pd.DataFrame({"year": years, "day": 1} | fields))
+    except ValueError:
+        return None
