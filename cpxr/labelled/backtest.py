@@ -13,6 +13,7 @@ from cpxr.core.answers.backtest import accuracy, backtests
 from cpxr.core.answers.forecast import Request
 from cpxr.labelled import checks
 from cpxr.labelled.fit.layout import chunked_as, coords_chunked_as
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.request.arguments import DEFAULTS, takes_arguments
 from cpxr.labelled.request.settings import read_request
 from cpxr.labelled.running.blocks import Operand, Result, map_panel
@@ -119,7 +120,7 @@ def backtest(
         variables[name] = chunked_as(variables[name], chunks)
         variables[name].attrs = {**inputs.y.attrs, "long_name": long_name}
     result = xr.Dataset(variables, coords_chunked_as(inputs.y, chunks))
-    return result.assign_coords(horizon=steps).assign_attrs(dim=dim)
+    return savable(result.assign_coords(horizon=steps).assign_attrs(dim=dim))
 
 
 def _start(start: Any, length: int, horizon: int) -> int | float:

@@ -9,6 +9,7 @@ import xarray as xr
 from cpxr.core.answers.forecast import Request, forecasts
 from cpxr.labelled import checks
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.reading.inputs import future_regressors
 from cpxr.labelled.running.blocks import Result
 from cpxr.labelled.running.groups import GROUP, regressor_operand
@@ -81,7 +82,7 @@ def forecast(
     found["future_breaks"].attrs["long_name"] = "Whether the forecast allows for new breaks"
     dates = ("horizon", axis.values[-steps:], dataset[fit.dim].attrs)
     result = xr.Dataset(found, fit.panel_coords(), {"prob": request.level})
-    return result.assign_coords({"horizon": np.arange(1, steps + 1), fit.dim: dates})
+    return savable(result.assign_coords({"horizon": np.arange(1, steps + 1), fit.dim: dates}))
 
 
 def _future_exog(fit: Fit, exog: Any, axis: TimeAxis) -> xr.Variable | None:

@@ -8,6 +8,7 @@ from cpxr.core.answers.future import FEWEST_BREAKS, next_regimes
 from cpxr.core.answers.parameters import parameter_paths
 from cpxr.labelled import checks
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.running.blocks import Result
 from cpxr.labelled.time.coordinates import text_coordinate
 
@@ -41,7 +42,7 @@ def parameters(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:
     fit, prob = Fit(dataset), checks.probability(prob)
     sizes = {fit.dim: len(fit.axis), "_term": len(fit.settings.terms) + 1}
     found = fit.map(partial(parameter_paths, fit.model, prob), dict.fromkeys(_BANDS, Result(sizes)))
-    return _bands(fit, found, prob).assign_coords({fit.dim: dataset[fit.dim].variable})
+    return savable(_bands(fit, found, prob).assign_coords({fit.dim: dataset[fit.dim].variable}))
 
 
 def next_regime(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:
@@ -78,4 +79,4 @@ def _bands(fit: Fit, found: dict[str, xr.Variable], prob: float) -> xr.Dataset:
     for name, long_name in _BANDS.items():
         found[name].attrs["long_name"] = long_name
     result = xr.Dataset(found, fit.panel_coords(), {"prob": prob}).rename_dims(_term="term")
-    return result.assign_coords(term=text_coordinate([*fit.settings.terms, "sigma2"]))
+    return savable(result.assign_coords(term=text_coordinate([*fit.settings.terms, "sigma2"])))

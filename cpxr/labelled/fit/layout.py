@@ -8,6 +8,7 @@ import xarray as xr
 
 from cpxr.core.detection.detect import OUTPUTS
 from cpxr.core.models.model import Status
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.reading.inputs import Inputs
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.groups import grouped, ungrouped
@@ -71,7 +72,7 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
         if name in variables and common in variables[name].dims:
             variables[f"group_{name}"] = grouped(variables[name], common)
     attrs = {"cpxr_format": FORMAT, "cpxr_settings": settings.to_json()}
-    return xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords)
+    return savable(xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords))
 
 
 def chunked_as(variable: xr.Variable, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Variable:
