@@ -10,6 +10,7 @@ import xarray as xr
 from cpxr.core.detection.detect import OUTPUTS
 from cpxr.core.models.model import Status
 from cpxr.labelled.fit.formats import ADDED, FORMAT, free_name
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.reading.inputs import Inputs
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import Operand
@@ -88,7 +89,7 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
     if renamed := {name: free_name(name, taken) for name in ADDED if name in taken}:
         variables = {renamed.get(name, name): variable for name, variable in variables.items()}
         attrs["cpxr_renamed"] = json.dumps(renamed)
-    return xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords)
+    return savable(xr.Dataset(variables, coords_chunked_as(y, chunks), attrs).assign_coords(coords))
 
 
 def stored_operands(variables: Mapping[Any, xr.Variable], settings: Settings) -> list[Operand]:

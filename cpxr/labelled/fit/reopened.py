@@ -143,7 +143,7 @@ def _own_labels(settings: Settings) -> dict[str, list[str]]:
 def _check_whole(dataset: xr.Dataset, settings: Settings) -> None:
     needed = [*_NEEDED, *["exog"] * bool(settings.regressors)]
     needed += ["group_observed", "group_index"] * (settings.common is not None)
-    needed += ["row_weight"] * settings.has_weights
+    needed += ["row_weight"] * (settings.weights is not None)
     needed += ["has_term"] * any(spec.adapts for spec in settings.specs.values())
     needed += ["n_factors"] * (settings.correlated is not False)
     held = {*dataset.variables, *added_names(dataset)}

@@ -32,18 +32,18 @@ def on_series(
     found = regressors.split_regressors(weights, dim)
     if len(found) != 1:
         raise ValueError(f"weights has {len(found)} columns. Give one name, or one DataArray.")
-    [(_, array)] = found
+    [(name, array)] = found
     if dim not in array.dims:
         array = array.expand_dims({dim: y.sizes[dim]})
     variable = on_labels("weights", array, y, given).transpose(*y.dims, missing_dims="ignore")
     if variable.chunks is not None:
         checked = variable.data.map_blocks(_checked, meta=np.empty((0,) * variable.ndim))
-        return xr.DataArray(variable.copy(data=checked))
+        return xr.DataArray(variable.copy(data=checked), name=name)
     if (bad := _is_bad(variable.values)).any():
         raise ValueError(
             f"weights is negative or infinite at {floats.place(y, variable, bad)}. {_RULE}"
         )
-    return xr.DataArray(variable)
+    return xr.DataArray(variable, name=name)
 
 
 def _is_bad(values: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ _LARGEST_CORRELATED = 50_000_000  # numbers in a group
 def read_request(obj: Any, y: Any, options: Mapping[str, Any]) -> tuple[Inputs, Settings]:
     """Return the data of a call and its settings."""
     asked = read_arguments(options)
-    inputs = gather(obj, y, asked.dim, asked.exog, weights=asked.weights)
+    inputs = gather(obj, y, asked.dim, asked.exog, asked.common, asked.weights)
     return inputs, read_settings(inputs, asked)
 
 
@@ -58,7 +58,7 @@ def read_settings(inputs: Inputs, asked: Arguments) -> Settings:
         seed=asked.seed,
         known_breaks=known,
         correlated=_correlated(asked, specs, inputs),
-        has_weights=inputs.weights is not None,
+        weights=None if inputs.weights is None else str(inputs.weights.name or "row_weight"),
         is_automatic=specs.is_automatic and has_one_optimum,
         is_bare=specs.is_bare,
     )
@@ -66,7 +66,7 @@ def read_settings(inputs: Inputs, asked: Arguments) -> Settings:
     _check_combinations(settings)
     model = settings.model(axis)
     _check_known_regimes(settings, model, axis)
-    _check_length(settings, model)
+    _check_length(settings, model, inputs.doubt)
     return settings
 
 
@@ -194,11 +194,12 @@ def too_short(settings: Settings, model: Model, rows: int) -> str:
     return f"{has}, too short for {n_regimes} regimes of at least {size}. {fix}"
 
 
-def _check_length(settings: Settings, model: Model) -> None:
+def _check_length(settings: Settings, model: Model, doubt: str) -> None:
     rows = max(settings.length - settings.n_lags, 0)
     cramped = [spec for spec in model.specs if not model.has_room(spec, rows)]
     if len(cramped) == len(model.specs):
-        raise ValueError(too_short(settings, model, rows))
+        problem = too_short(settings, model, rows)
+        raise ValueError(f"The series are too short. {doubt}" if doubt else problem)
     if cramped and model.most != 0 and not model.is_automatic and model.known is None:
         size = rows // (max(model.fewest, 1) + 1) // 2
         fix = f"Pass a smaller min_size, such as {size}, to let them"

@@ -34,7 +34,7 @@ class Settings:
     seed: int
     known_breaks: list[int] | None = None  # positions
     correlated: bool | None = False
-    has_weights: bool = False
+    weights: str | None = None  # their name
     is_automatic: bool = False
     is_bare: bool = False
     surcharges: bool = True
