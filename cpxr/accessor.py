@@ -8,14 +8,20 @@ from typing import Any
 
 import xarray as xr
 
+from cpxr.labelled.answers.breaks import breaks
+from cpxr.labelled.answers.changes import changes
+from cpxr.labelled.answers.event import event
 from cpxr.labelled.answers.forecast import forecast
 from cpxr.labelled.answers.parameters import next_regime, parameters
+from cpxr.labelled.answers.regimes import regimes
 from cpxr.labelled.answers.sample import sample
-from cpxr.labelled.answers.tables import breaks, regimes
+from cpxr.labelled.answers.wald import wald_test
 from cpxr.labelled.backtest import backtest
 from cpxr.labelled.detect import detect
+from cpxr.labelled.monitoring.monitor import monitor
 from cpxr.views.explorer import explore
 from cpxr.views.plots import Plots
+from cpxr.views.summary import summary
 
 
 def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -39,6 +45,11 @@ class Accessor:
 
     detect = _forward(detect)
     breaks = _forward(breaks)
+    summary = _forward(summary)
+    changes = _forward(changes)
+    event = _forward(event)
+    test = _forward(wald_test)
+    monitor = _forward(monitor)
     regimes = _forward(regimes)
     parameters = _forward(parameters)
     forecast = _forward(forecast)

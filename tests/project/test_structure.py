@@ -26,7 +26,7 @@ ORDER = {
         *("candidates", "detection", "answers"),
     ],
     "labelled": [
-        *("checks", "time", "reading", "request", "running", "fit", "answers"),
+        *("checks", "time", "reading", "request", "running", "fit", "answers", "monitoring"),
         *("detect", "backtest", "simulate"),
     ],
 }
@@ -73,11 +73,12 @@ def test_imports_point_one_way(layer):
 
 def test_public_names():
     assert cpxr.__all__ == [
-        *("confidence_set", "datasets", "detect", "log_marginal_likelihood", "simulate")
+        *("backtest", "confidence_set", "datasets", "detect", "explore"),
+        *("log_marginal_likelihood", "simulate"),
     ]
     assert [name for name in dir(xr.Dataset().cp) if not name.startswith("_")] == [
-        *("backtest", "breaks", "detect", "explore", "forecast"),
-        *("next_regime", "parameters", "plot", "regimes", "sample"),
+        *("backtest", "breaks", "changes", "detect", "event", "explore", "forecast", "monitor"),
+        *("next_regime", "parameters", "plot", "regimes", "sample", "summary", "test"),
     ]
 
 

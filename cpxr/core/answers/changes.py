@@ -63,7 +63,7 @@ def _has_breaks(stored: Stored) -> Flags:
 def _has_both_sides(estimate: Estimate) -> Flags:
     """Say, on (break, series), whether a series has a fit of its own before and after."""
     counts = np.add.reduceat(estimate.design.used, estimate.bounds[:-1], axis=1, dtype=np.int64)
-    has_own = counts.T >= estimate.regression.segments.min_size
+    has_own = estimate.regression.segments.min_size <= counts.T
     return has_own[:-1] & has_own[1:]
 
 
@@ -123,7 +123,9 @@ def _change(
         odds = chance((coef[1] - coef[0])[..., own] if len(own) > 1 else change[..., None])
         is_free = can_change and (columns is None or bool(own))
         lower, upper = np.minimum(edges[0], change[0]), np.maximum(edges[1], change[0])
-        return np.column_stack([before[0], after[0], lower, upper, odds if is_free else odds * np.nan])
+        return np.column_stack(
+            [before[0], after[0], lower, upper, odds if is_free else odds * np.nan]
+        )
 
     def of(read: Any, *arguments: Any) -> Any:
         return lambda: [read(side, *arguments) for side in coef]

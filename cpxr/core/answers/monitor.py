@@ -112,7 +112,13 @@ ALONG_TIME = ("probability", "expected", "lower", "upper")
 
 
 def watch(
-    terms: Terms, stamps: Floats, level: float, packed: Floats, y: Floats, exog: Floats, weights: Floats
+    terms: Terms,
+    stamps: Floats,
+    level: float,
+    packed: Floats,
+    y: Floats,
+    exog: Floats,
+    weights: Floats,
 ) -> dict[str, Floats]:
     """Take in new rows, on (series, time). `terms` and `stamps` are those of the new times."""
     packed, y = packed.copy(), np.where(np.isfinite(y), y, np.nan)
@@ -149,7 +155,14 @@ class _Row:
     """One time's row of some series that share a noise."""
 
     def __init__(
-        self, terms: Terms, t: int, state: State, y: Floats, exog: Floats, weights: Floats, noise: Any
+        self,
+        terms: Terms,
+        t: int,
+        state: State,
+        y: Floats,
+        exog: Floats,
+        weights: Floats,
+        noise: Any,
     ) -> None:
         self.state, self.noise, self.weights = state, noise, weights / state.weight_unit
         lags, row = terms.lag_columns, np.ones(state.coef.shape)
@@ -169,7 +182,8 @@ class _Row:
         lasting = row.copy()
         lasting[:, lags.start :] = state.centre[:, lags.start :]
         whole, self.lasting = (
-            np.sqrt(((x[..., None] * state.root).sum(axis=1) ** 2).sum(axis=1)) for x in (row, lasting)
+            np.sqrt(((x[..., None] * state.root).sum(axis=1) ** 2).sum(axis=1))
+            for x in (row, lasting)
         )
         self.sigma = state.sigma
         if noise.is_counts:
@@ -197,7 +211,9 @@ class _Row:
 
         shifts = each(self.sigma * gain) * _SHIFTS[:, None, None]
         mean = each(self.mean) + shifts + each(self.lasting) * _LEVELS[:, None]
-        sigma = each(self.sigma) * _RATIOS[:, None, None] * np.exp(each(state.sigma_error) * _SCALES)
+        sigma = (
+            each(self.sigma) * _RATIOS[:, None, None] * np.exp(each(state.sigma_error) * _SCALES)
+        )
         unit, variance = each(state.unit), sigma**2 + each(self.passing * self.weights)
         usual = self.noise.log_density(
             each(self.y) / unit, mean / unit, each(self.weights), variance, each(state.shape)

@@ -58,7 +58,9 @@ class Meaning:
         """Return the sum of the lags' coefficients."""
         return coef[..., self._terms.lag_columns].sum(axis=-1)
 
-    def levels(self, old: Floats, new: Floats, rows: Ints, normals: Floats) -> tuple[Floats, Floats]:
+    def levels(
+        self, old: Floats, new: Floats, rows: Ints, normals: Floats
+    ) -> tuple[Floats, Floats]:
         """Return both levels, at each draw's row. `normals` make the noise within a jump."""
         noise = normals * self._sigma * self.jumps
         before, after = self._level(old, rows, 0.0), self._level(new, rows, self._surprise + noise)
@@ -70,7 +72,9 @@ class Meaning:
         if self.has_long_run.all():
             return slope
         path = self._after_horizon(coef, self._drive(coef, rows), coef[..., 1] * self._step, 0.0)
-        return np.where(self.has_long_run, slope, (path - self._recent[:, 0]) / HORIZON / self._step)
+        return np.where(
+            self.has_long_run, slope, (path - self._recent[:, 0]) / HORIZON / self._step
+        )
 
     def amplitude(self, coef: Floats, wave: Wave) -> Floats:
         """Return half the distance from a cycle's trough to its peak, with the lags solved out."""

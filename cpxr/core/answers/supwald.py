@@ -25,7 +25,10 @@ def pvalue(statistic: float, n_tested: int, duration: float) -> float:
     if statistic <= largest:
         return min(math.exp(curve(math.sqrt(max(statistic, 0.0)))), 1.0)
     # Further out, the rate of leaving falls as the density at the boundary does.
-    tail = [(n_tested / 2 - 1) * math.log(c) + math.log(c - n_tested) - c / 2 for c in (statistic, largest)]
+    tail = [
+        (n_tested / 2 - 1) * math.log(c) + math.log(c - n_tested) - c / 2
+        for c in (statistic, largest)
+    ]
     return math.exp(curve(math.sqrt(largest)) + tail[0] - tail[1])
 
 

@@ -25,7 +25,7 @@ class _Null(NamedTuple):
     errors: Floats
 
 
-def tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]:
+def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]:
     """Return the statistic and its p-value on (group, series), under the best spec."""
     stored = Stored(*arrays)
     result = np.full((2, *stored.y.shape[:2]), np.nan)

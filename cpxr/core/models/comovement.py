@@ -53,7 +53,10 @@ class Comovement:
         self.scale[~has_step.any(axis=1)] = 1.0
         self._steps, self._has_step = steps / self.scale[:, None], has_step
         # Neighbouring differences overlap, so three are worth two independent ones.
-        self._n_series, self._n_steps = int(np.count_nonzero(design.counts)), np.median(counts) / 1.5
+        self._n_series, self._n_steps = (
+            int(np.count_nonzero(design.counts)),
+            np.median(counts) / 1.5,
+        )
         self._components: dict[int, tuple[Floats, Floats, Floats]] = {}
 
     def components(self, n_factors: int) -> tuple[Floats, Floats, Floats]:

@@ -50,7 +50,9 @@ class Criterion:
 
     def count_price(self, n_breaks: int) -> float:
         """Return what a group pays for its number of breaks and their places."""
-        surcharge = 0.0 if self.spec.is_exact else BREAK_SURCHARGE * n_breaks * len(self.members) ** 0.5
+        surcharge = (
+            0.0 if self.spec.is_exact else BREAK_SURCHARGE * n_breaks * len(self.members) ** 0.5
+        )
         return (n_breaks + 1) * math.log(self.length) + math.log(max(n_breaks, 1)) + surcharge
 
     def fit(self, breaks: Ints) -> JointFit:

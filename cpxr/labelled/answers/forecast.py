@@ -76,9 +76,8 @@ def forecast(
         | {"future_breaks": Result({}, bool)},
         [regressors],
     )
-    units = {key: text for key, text in dataset["observed"].attrs.items() if key == "units"}
     for name, long_name in _LONG_NAMES.items():
-        found[name].attrs = {"long_name": long_name, **units}
+        found[name].attrs = {"long_name": long_name, **fit.units}
     found["future_breaks"].attrs["long_name"] = "Whether the forecast allows for new breaks"
     dates = ("horizon", axis.values[-steps:], dataset[fit.dim].attrs)
     result = xr.Dataset(found, fit.panel_coords(), {"prob": request.level})

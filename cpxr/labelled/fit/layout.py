@@ -125,7 +125,13 @@ def _attributes(name: str, y: xr.DataArray, settings: Settings) -> dict[str, Any
         attrs["units"] = y.attrs["units"]
     if name == "coef" and "trend" in settings.terms:
         attrs["trend_per"] = TimeAxis.of(y[settings.dim]).trend_unit
-    if name == "status":
-        attrs["flag_values"] = np.array(list(Status), np.int8)
-        attrs["flag_meanings"] = " ".join(status.name for status in Status)
-    return attrs
+    return status_attributes() if name == "status" else attrs
+
+
+def status_attributes() -> dict[str, Any]:
+    """Describe the flags of `status`."""
+    return {
+        "long_name": _LONG_NAMES["status"],
+        "flag_values": np.array(list(Status), np.int8),
+        "flag_meanings": " ".join(status.name for status in Status),
+    }

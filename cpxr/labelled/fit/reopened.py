@@ -10,8 +10,9 @@ import xarray as xr
 
 from cpxr.core.models.model import Model, Status
 from cpxr.labelled import checks
-from cpxr.labelled.fit.formats import added_names, read_settings
+from cpxr.labelled.fit.formats import added_names, free_name, read_settings
 from cpxr.labelled.fit.layout import stored_operands
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import BlockFunction, Operand, Result
 from cpxr.labelled.running.groups import GROUP, cell_unit, grouped, map_members, series_operands
@@ -115,6 +116,18 @@ class Fit:
         """Return the coordinates that lie along the panel alone, or are scalars."""
         others = [dim for dim in self.dataset.dims if dim not in self.panel]
         return self.dataset.drop_dims(others).drop_vars("group_index", errors="ignore").coords
+
+    @property
+    def units(self) -> dict[str, Any]:
+        """The attribute that names the data's units, if they have any."""
+        return {key: text for key, text in self.dataset["observed"].attrs.items() if key == "units"}
+
+    def result(self, found: Mapping[str, xr.Variable], **attrs: Any) -> xr.Dataset:
+        """Label results over the panel. A name that its labels have gets an underscore."""
+        coords = self.panel_coords()
+        taken = {*coords, *self.panel, self.dim}
+        variables = {free_name(k, taken): v.transpose(*self.panel, ...) for k, v in found.items()}
+        return savable(xr.Dataset(variables, coords, attrs))
 
     def panel_labels(self, cells: np.ndarray) -> dict[Hashable, Any]:
         """Return table columns that name the series with these flat numbers."""

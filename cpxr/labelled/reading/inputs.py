@@ -46,7 +46,12 @@ class Inputs:
 
 
 def gather(
-    obj: Any, y: Any = None, dim: Hashable | None = None, exog: Any = None, common: Any = None, weights: Any = None
+    obj: Any,
+    y: Any = None,
+    dim: Hashable | None = None,
+    exog: Any = None,
+    common: Any = None,
+    weights: Any = None,
 ) -> Inputs:
     """Select, check, convert, sort and align the series and their regressors.
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 
@@ -24,8 +25,8 @@ def draw(fit: Fit, ax: Any) -> Any:
     canvas = Canvas(ax, Grid(count, columns, (5.5, 2.6) if count == 1 else (3.3, 2.1)))
     for cell, place in enumerate(panel.places(fit)):
         [each], one, remark = canvas.axes[cell], dataset.isel(place), ""
-        if not panel.has_answer(one):
-            style.say(each, panel.why_not(one))
+        if not naming.has_answer(one):
+            style.say(each, naming.why_not(one))
             each.set(xticks=[], yticks=[])
         elif "n_breaks_probability" in one:
             _posterior(each, one["m"].values, one["n_breaks_probability"].values, int(one.n_breaks))
@@ -39,7 +40,7 @@ def draw(fit: Fit, ax: Any) -> Any:
             each.set_xlabel("Number of breaks", fontsize="small")
         if cell % columns == 0 and "n_breaks_probability" in one:
             style.y_label(each, "Posterior probability")
-        style.title(each, panel.named(fit, dataset, place), remark)
+        style.title(each, naming.named(fit, dataset, place), remark)
     canvas.note(panel.footnote(dataset))
     return canvas.result()
 
@@ -88,6 +89,10 @@ def _histogram(fit: Fit, ax: Any) -> Axes:
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     ax.set_xlabel("Number of breaks", fontsize="small")
     style.y_label(ax, "Series")
-    style.title(ax, panel.heading(fit, dataset), f"{dataset['status'].size:,} series")
+    style.title(
+        ax,
+        naming.heading(fit.settings.name, fit.panel, dataset),
+        f"{dataset['status'].size:,} series",
+    )
     canvas.note(panel.footnote(found))
     return ax

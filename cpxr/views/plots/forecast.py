@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style, traces
 from cpxr.views.plots.canvas import Canvas, multiples
 from cpxr.views.plots.timeline import Timeline
@@ -38,7 +39,7 @@ def draw(
         first = int(present[0]) if present.size else 0
         each.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         entries = {"Observed": traces.observations(each, x[first:length], observed[first:])}
-        if panel.has_answer(one):
+        if naming.has_answer(one):
             own = {level: fan.isel(place) for level, fan in fans.items()}
             entries |= _fan(each, x[length - 1 :], observed[-1], own)
             breaks = x[first:length][one["is_break"].values[first:] == 1]
@@ -47,10 +48,10 @@ def draw(
                 is_allowed = own[levels[0]]["future_breaks"].item()
                 remark = "with future breaks" if is_allowed else "too few breaks for future ones"
         else:
-            style.say(each, panel.why_not(one))
+            style.say(each, naming.why_not(one))
         timeline.along(each, canvas.is_lowest(cell), first)
-        style.y_label(each, panel.described(one, "units"))
-        style.title(each, panel.named(fit, dataset, place), remark)
+        style.y_label(each, naming.described(one, "units"))
+        style.title(each, naming.named(fit, dataset, place), remark)
         if len(entries) > 1 and not has_key:
             style.key(each, entries)
             has_key = True

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline
@@ -54,7 +55,7 @@ def draw(fit: Fit, ax: Any) -> Any:
     ax.set_ylim(count - 0.5, -0.5)
     _name_series(ax, fit)
     timeline.along(ax)
-    style.title(ax, panel.heading(fit, fit.dataset), f"{count:,} series")
+    style.title(ax, naming.heading(fit.settings.name, fit.panel, fit.dataset), f"{count:,} series")
     message = panel.skipped(found)
     canvas.note(f"Grey: {message}" if message and together == 1 else message)
     return ax
@@ -85,7 +86,7 @@ def _name_series(ax: Axes, fit: Fit) -> None:
     rows = np.arange(0, count, math.ceil(count / max(shown, 1)))
     columns = fit.panel_labels(rows)
     columns = {k: v for k, v in columns.items() if dataset.sizes.get(k) != 1} or columns
-    names = [", ".join(map(panel.short, labels)) for labels in zip(*columns.values(), strict=True)]
+    names = [", ".join(map(naming.short, labels)) for labels in zip(*columns.values(), strict=True)]
     if len(rows) > room * 0.7:
         ax.tick_params(axis="y", labelsize="x-small")
     style.name_rows(ax, list(rows[: len(names)]), names)

@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline
@@ -66,7 +67,7 @@ def draw(fit: Fit, ax: Any) -> Any:
         counts = layer["n_breaks"].where(layer["status"] == 0)
         _counts(left, counts)
         _dates(right, counts, timeline, layer["position"].values)
-        style.title(left, "Number of breaks", over=panel.named(fit, fit.dataset, place))
+        style.title(left, "Number of breaks", over=naming.named(fit, fit.dataset, place))
         style.title(right, f"Date of the {which} break")
         for each in (left, right):
             each.set_aspect("equal" if is_true else "auto")
@@ -128,7 +129,7 @@ def _bar(ax: Axes, mesh: Any) -> Any:
 def _frame(ax: Axes, found: xr.Dataset, dims: tuple[Hashable, Hashable]) -> None:
     ax.spines[:].set_visible(True)
     for axis, dim in zip((ax.yaxis, ax.xaxis), dims, strict=True):
-        axis.set_label_text(style.literal(panel.axis_name(found, dim), 40), fontsize="small")
+        axis.set_label_text(style.literal(naming.axis_name(found, dim), 40), fontsize="small")
         is_whole = found[dim].dtype.kind != "f"
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole))
     if dims[0] not in found.coords:  # Rows without labels are an image's, counted from the top.

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline
@@ -29,7 +30,7 @@ def draw(fit: Fit, ax: Any, top: int) -> Any:
     count = panel.require_few(fit, "plot.methods()", _MOST_SERIES)
     dataset, timeline, places = panel.loaded(fit, _NEEDED), Timeline(fit), panel.places(fit)
     each = [dataset.isel(place).transpose("spec", "method", ...) for place in places]
-    rows = [_rows(one, top) if panel.has_answer(one) else [] for one in each]
+    rows = [_rows(one, top) if naming.has_answer(one) else [] for one in each]
     height = 0.21 * max(3, *map(len, rows)) + 0.6
     canvas = Canvas(ax, Grid(count, 1, (9, height), parts=(3.6, 1), sideways=True))
     for cell, (left, right) in enumerate(canvas.axes):
@@ -40,10 +41,10 @@ def draw(fit: Fit, ax: Any, top: int) -> Any:
         _breaks(left, timeline.x, one, own)
         _weights(right, one, own)
         if not own:
-            style.say(left, panel.why_not(one))
+            style.say(left, naming.why_not(one))
         timeline.along(left, canvas.is_lowest(cell))
         shared = [str(one[dim].item()) for dim in ("spec", "method") if one.sizes[dim] == 1]
-        style.title(left, panel.named(fit, dataset, places[cell]), " · ".join(shared))
+        style.title(left, naming.named(fit, dataset, places[cell]), " · ".join(shared))
     canvas.note(panel.footnote(dataset))
     return canvas.result()
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style, traces
 from cpxr.views.plots.canvas import Canvas, Grid
 from cpxr.views.plots.timeline import Timeline
@@ -32,7 +33,7 @@ def draw(fit: Fit, ax: Any, prob: float, terms: str | Sequence[str] | None) -> A
     for cell, [each] in enumerate(canvas.axes):
         term, place = shown[cell // count], places[cell % count]
         one = dataset.isel(place)
-        if panel.has_answer(one):
+        if naming.has_answer(one):
             _path(each, timeline.x, paths.sel(term=term).isel(place), term == "sigma2")
             breaks = timeline.x[one["is_break"].values == 1]
             # Many breaks become ticks at the foot, or they would hide the paths.
@@ -40,12 +41,12 @@ def draw(fit: Fit, ax: Any, prob: float, terms: str | Sequence[str] | None) -> A
             look: dict[str, Any] = {"color": style.BREAK, "linewidth": 0.6, "zorder": 0.6}
             traces.verticals(each, breaks, height, alpha=alpha, **look)
         else:
-            style.say(each, panel.why_not(one))
+            style.say(each, naming.why_not(one))
         style.y_label(each, _term_name(fit, one, term), 18)
         timeline.along(each, canvas.is_lowest(cell))
         each.tick_params(axis="x", labelbottom=canvas.is_lowest(cell))
         if cell < columns:
-            name = panel.named(fit, dataset, place) if cell < count else ""
+            name = naming.named(fit, dataset, place) if cell < count else ""
             remark = f"posterior mean, {100 * prob:g}% band" * (cell == columns - 1)
             style.title(each, name, remark)
     canvas.note(panel.footnote(dataset))
@@ -62,7 +63,7 @@ def _term_name(fit: Fit, one: xr.Dataset, term: str) -> str:
         return f"trend, per {fit.axis.trend_unit.removesuffix('s').replace('units ', 'unit ')}"
     if term == "sigma2":
         return "variance"
-    units = panel.described(one, "units")
+    units = naming.described(one, "units")
     return f"const ({units})" if term == "const" and units else term
 
 

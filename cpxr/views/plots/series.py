@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.views import naming
 from cpxr.views.plots import panel, style, traces
 from cpxr.views.plots.canvas import Canvas, multiples
 from cpxr.views.plots.timeline import Timeline
@@ -28,7 +29,7 @@ def draw(fit: Fit, ax: Any, prob: float) -> Any:
     dataset, timeline = panel.loaded(fit, _NEEDED), Timeline(fit)
     places = panel.places(fit)
     each = [dataset.isel(place) for place in places]
-    tables = [one.cp.breaks(prob) if panel.has_answer(one) else None for one in each]
+    tables = [one.cp.breaks(prob) if naming.has_answer(one) else None for one in each]
     if "break_probability" in dataset:
         canvas = Canvas(ax, multiples(count, 3.8, 2.3, parts=(3.2, 1)))
     else:
@@ -38,12 +39,12 @@ def draw(fit: Fit, ax: Any, prob: float) -> Any:
         top.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         entries = {"Observed": traces.observations(top, timeline.x, one["observed"].values)}
         if table is None:
-            style.say(top, panel.why_not(one))
+            style.say(top, naming.why_not(one))
         else:
             entries |= _fit(top, timeline.x, one, table["position"].to_numpy())
             entries |= _breaks(top, timeline, fit, table, prob)
-        style.title(top, panel.named(fit, dataset, places[cell]), _model(one, table))
-        style.y_label(top, panel.described(one, "units"))
+        style.title(top, naming.named(fit, dataset, places[cell]), _model(one, table))
+        style.y_label(top, naming.described(one, "units"))
         for strip in below:
             _probability(strip, timeline, one["break_probability"].values, count == 1)
             if not strip.get_shared_x_axes().joined(strip, top):

@@ -12,7 +12,6 @@ from cpxr.core.answers.summaries import break_intervals
 from cpxr.core.compute import lanes
 from cpxr.core.posteriors.conditional import conditional_posterior
 from cpxr.core.posteriors.full import full_posterior
-from cpxr.core.posteriors.paths import draw_breaks
 from cpxr.core.segments.scores import score_table
 from cpxr.core.segments.splits import best_splits
 from tests.fitting import regression_of

@@ -1,0 +1,173 @@
+"""Checks of one series' residuals. Each doubt comes with the arguments to try next."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpxr.core.noises import NOISES
+from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.request.cycles import allowed_cycles
+
+_LEVEL = 0.01  # of each test, so that all together rarely doubt a model that is right
+_FEWEST_ROWS = 16
+# In a long series anything is significant. Less than these would not move a break.
+_LEAST_CORRELATION, _LEAST_KURTOSIS, _LEAST_SHARE = 0.1, 0.7, 0.02
+_SMOOTHEST, _MANY_PIECES = 10, 4
+
+
+class Doubt(NamedTuple):
+    """One way in which the model does not hold."""
+
+    name: str
+    figure: float | str  # what its sentence quotes
+    arguments: dict[str, Any]
+
+
+class Residuals:
+    """A fit of one series, in memory."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, variables = fit, fit.variables
+        self.spec = fit.model.specs[int(variables["best_spec"])]
+        if "has_term" in variables:
+            self.spec = self.spec.among(variables["has_term"].values == 1)
+        self._is_gaussian, self._noise = self.spec.noise == "normal", NOISES[self.spec.noise]
+        fitted, sigma = variables["fitted"].values, variables["sigma"].values
+        self._errors = variables["observed"].values - fitted
+        if self._noise.is_counts:
+            unit = np.diff(np.unique(variables["observed"].fillna(0))).min().clip(None, 1)
+            mean = np.maximum(fitted, unit / 10)
+            sigma = np.sqrt(mean * (unit + variables["noise_shape"].values * mean))
+        # A regime's first row may have jumped, which its lags cannot know.
+        is_odd = (variables["is_break"].values == 1) & self.spec.jumps
+        if "is_outlier" in variables:
+            is_odd |= variables["is_outlier"].values == 1
+        self._rows = np.flatnonzero(np.isfinite(self._errors) & ~is_odd)
+        self._roots = 1 / sigma[self._rows]
+        if "row_weight" in variables:
+            weights = variables["row_weight"].values[self._rows]
+            self._roots *= np.sqrt(weights / weights.mean())
+        self._values = self._errors[self._rows] * self._roots
+        lags = range(fit.model.terms.size)[fit.model.terms.lag_columns]
+        self.n_lags = len(set(lags) & set(self.spec.columns))
+
+    @property
+    def can_be_checked(self) -> bool:
+        """Whether there are enough rows, and any noise."""
+        return len(self._values) >= _FEWEST_ROWS and self._values.std() > 0.01
+
+    def doubts(self, moves_level: bool) -> list[Doubt]:
+        """Run every check. `moves_level` says whether some break is of the level or the trend."""
+        if not self.can_be_checked:
+            return []
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            cycle, gradual = self._cycle(), self._gradual() if moves_level else None
+            # Either of those makes the residuals autocorrelated too.
+            found = [cycle, gradual, None if cycle or gradual else self._autocorrelation()]
+            found += [self._tails(), None if any(found) else self._clustering()]
+        return [doubt for doubt in found if doubt]
+
+    def _scores(self) -> np.ndarray:
+        """Return the residuals, as normal scores unless they should be Gaussian already."""
+        from scipy.stats import norm, rankdata
+
+        if self._is_gaussian or self._noise.is_counts:
+            return self._values - self._values.mean()
+        return norm.ppf(rankdata(self._values) / (len(self._values) + 1))
+
+    def _autocorrelation(self) -> Doubt | None:
+        from statsmodels.stats.diagnostic import acorr_ljungbox
+        from statsmodels.tsa.stattools import acf
+
+        scores = self._scores()
+        lags = min(10, len(scores) // 5) + self.n_lags
+        pvalue = acorr_ljungbox(scores, [lags], model_df=self.n_lags)["lb_pvalue"].item()
+        largest = max(acf(scores, nlags=lags)[1:], key=abs)
+        if pvalue < _LEVEL and abs(largest) > _LEAST_CORRELATION:
+            orders = [self.n_lags + 1, self.n_lags + 2, 2 * self.n_lags + 4]
+            return Doubt("autocorrelation", largest, {"lags": orders})
+        return None
+
+    def _clustering(self) -> Doubt | None:
+        from scipy.stats import norm, rankdata
+        from statsmodels.stats.diagnostic import het_arch
+
+        if self._noise.is_counts or len(self._values) < 3 * _FEWEST_ROWS:
+            return None
+        # Ranks keep one large pair from deciding the test.
+        scores = norm.ppf(rankdata(self._values) / (len(self._values) + 1))
+        statistic, pvalue, *_ = het_arch(scores, nlags=4)
+        if pvalue < _LEVEL and statistic / len(scores) > _LEAST_CORRELATION**2:
+            return Doubt("clustering", pvalue, {"noise": "t", "fixed": "sigma"})
+        return None
+
+    def _tails(self) -> Doubt | None:
+        from statsmodels.stats.stattools import jarque_bera
+
+        _, pvalue, _, kurtosis = jarque_bera(self._values)
+        # The test rejects too often in short series, so it gets a stricter level.
+        if self._is_gaussian and pvalue < _LEVEL / 10 and kurtosis - 3 > _LEAST_KURTOSIS:
+            return Doubt("tails", kurtosis, {"noise": "auto"})
+        return None
+
+    def _cycle(self) -> Doubt | None:
+        """Look for a peak in the spectrum by Fisher's test, and for the calendar's own cycles."""
+        from statsmodels.api import OLS
+
+        scores, axis = self._scores(), self._fit.axis
+        carried = max(scores[1:] @ scores[:-1] / (scores @ scores), 0)
+        white, rows = scores[1:] - carried * scores[:-1], self._rows[1:]
+        used = {self._fit.settings.terms[column] for column in self.spec.columns}
+        cycles = [c for c in self._fit.settings.cycles if used & set(c.terms)]
+        seasons = list(dict.fromkeys(cycle.season for cycle in cycles))
+        allowed = [cycle for cycle in allowed_cycles(axis, 0) if not cycle.steps]
+        for cycle in allowed:
+            waves = cycle.waves(axis)[: len(white) // 8 * 2, rows].T
+            found = OLS(white - white.mean(), waves).fit()
+            if found.f_pvalue < _LEVEL / len(allowed) and found.rsquared > _LEAST_SHARE:
+                harmonics = min(max(cycle.harmonics), 6)
+                wanted = list(dict.fromkeys([*seasons, cycle.season]))
+                season = wanted if len(wanted) > 1 else cycle.season
+                return Doubt(
+                    "cycle", f"a {cycle.season}", {"season": season, "harmonics": harmonics}
+                )
+        padded = np.zeros(4 * (rows[-1] - rows[0] + 1))
+        padded[rows - rows[0]] = white - white.mean()
+        power = np.abs(np.fft.rfft(padded)[12:]) ** 2 / ((white - white.mean()) ** 2).sum()
+        top = power.max()
+        if len(padded) / 2 * np.exp(-top) < _LEVEL and 2 * top / len(white) > _LEAST_SHARE:
+            period = len(padded) / (12 + power.argmax())
+            period = round(period) if abs(period - round(period)) < 0.02 * period else period
+            return Doubt("cycle", f"{period:.3g} rows", {"season": self._as_season(period)})
+        return None
+
+    def _as_season(self, rows: float) -> str | float:
+        axis = self._fit.axis
+        length = rows * float(np.median(np.diff(axis.elapsed())))
+        if axis.kind in ("dates", "cftime", "timedeltas"):
+            return f"{length * (1 if axis.kind == 'timedeltas' else 365.2425):.4g}D"
+        return float(f"{length:.4g}")
+
+    def _gradual(self) -> Doubt | None:
+        """See whether one smooth curve, with no more parameters, fits better than the regimes."""
+        fit, terms = self._fit, self._fit.model.terms
+        own = [column for column in self.spec.breaking if column < terms.lag_columns.start]
+        regime = fit.variables["is_break"].values.cumsum()[self._rows]
+        if 0 not in own or fit.settings.known_breaks is not None:
+            return None
+        n_breaks, has_trend = int(regime[-1]), len(own) > 1
+        arguments = {"trend": "c", "lags": [1, 2]} if has_trend else {"trend": "ct"}
+        if has_trend and n_breaks >= _MANY_PIECES and self.spec.one_variance:
+            return Doubt("gradual", n_breaks, arguments)
+        if own != list(self.spec.breaking) or "coef" not in fit.variables:
+            return None
+        coef, elapsed = fit.variables["coef"].transpose(fit.dim, "term").values, fit.axis.elapsed()
+        since = elapsed[self._rows] - elapsed[fit.variables["observed"].notnull().values.argmax()]
+        level = coef[self._rows, 0] + (coef[self._rows, 1] * since if has_trend else 0)
+        target = level + self._errors[self._rows]
+        degree = min((n_breaks + 1) * (len(own) + 1) - 2, _SMOOTHEST)
+        curve = np.polynomial.Legendre.fit(since, target, degree, w=self._roots)
+        smooth, stepped = (((target - a) * self._roots) ** 2 for a in (curve(since), level))
+        is_better = len(target) * np.log(smooth.sum() / stepped.sum()) < (-2 if has_trend else 1)
+        return Doubt("gradual", n_breaks, arguments) if is_better else None

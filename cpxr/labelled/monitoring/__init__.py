@@ -1,0 +1,1 @@
+"""Watch new rows for a break, from a fit or from an earlier watch."""

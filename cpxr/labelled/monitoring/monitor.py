@@ -1,0 +1,129 @@
+"""`monitor`: has a new regime begun since the fit ended?"""
+
+import json
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.core.answers import monitor as core
+from cpxr.labelled import checks
+from cpxr.labelled.fit.layout import chunked_as, status_attributes
+from cpxr.labelled.fit.saving import savable
+from cpxr.labelled.monitoring.newrows import NewRows, read_new
+from cpxr.labelled.monitoring.watch import HISTORY, NUMBER, PAST, STATE, Watch, kept_rows
+from cpxr.labelled.running.blocks import Operand, Result, map_panel
+from cpxr.labelled.time.stamps import dated, stamps
+from cpxr.labelled.time.timeaxis import TimeAxis
+
+_LONG_NAMES = {
+    "probability": "Probability that a regime has begun since the fit ended",
+    "alarm": "Whether that probability is high enough",
+    "expected": "Expected value if nothing has changed",
+    "lower": "Lower bound of 95% of rows",
+    "upper": "Upper bound of 95% of rows",
+    "onset": "Likeliest first row of the new regime, as of the latest alarm",
+    "magnitude": "Change of level, as of the latest alarm",
+}
+
+
+def monitor(dataset: xr.Dataset, new: Any, prob: float = 0.95) -> xr.Dataset:
+    """Say, for each new row, how likely it is that a new regime has begun since the fit ended.
+
+    The last regime is the stable history, with its cycles, trend, lags, regressors, noise and
+    weights. The level or the variance may change. A row's answer never depends on later rows.
+    Call this on a fit, or on an earlier result to go on from there.
+
+    Parameters
+    ----------
+    new : xarray object, pandas object or array
+        The data, as `detect` took them, with any regressors and weights under their names. Rows
+        up to the last one seen are skipped, so the whole updated file will do.
+    prob : float
+        The probability at which the alarm sounds.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the new rows: ``probability``, ``alarm``, ``observed``, and ``expected`` with its 95%
+        band ``lower`` and ``upper``. For each series: ``onset`` and ``magnitude``, as of its latest
+        alarm and else NaN, and ``status``. Lazy if the fit or the new rows are.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> nile = cpxr.datasets.nile().volume
+    >>> watch = nile.sel(year=slice(1895)).cp.detect(trend="c").cp.monitor(nile)
+    >>> int(watch.onset), int(watch.year[watch.alarm][0])
+    (1899, 1905)
+    """
+    watch, prob = Watch(dataset), checks.probability(prob)
+    rows, dim, seen = read_new(watch, new), watch.dim, watch.seen
+    if not len(rows.labels):
+        checks.warn(f"There are no new rows: all up to {seen[dim].values[-1]} were seen before.")
+    n_before = watch.record["n_before"] + watch.record["n_new"]
+    axis = _axis(watch, rows, n_before)
+    found = _run(watch, rows, axis, prob)
+    found["onset"] = dated(axis, found["onset"])
+    found["alarm"] = found["probability"] >= prob
+    for name, long_name in _LONG_NAMES.items():
+        has_units = name not in ("probability", "alarm", "onset")
+        found[name].attrs |= {
+            **(watch.record["described"] if has_units else {}),
+            "long_name": long_name,
+        }
+
+    state, chunks = found.pop("state"), found["probability"].chunksizes
+    status = watch.dataset["status"].variable.fillna(1)
+    status = status.where(status != 0, state[{NUMBER: 0}].fillna(1)).astype(np.int8)
+    kept = seen.isel({dim: kept_rows(seen.sizes[dim])})
+    variables = {watch.name(name): variable for name, variable in found.items()} | {
+        "observed": xr.Variable(rows.y.dims, rows.y.data, watch.record["described"]),
+        "status": xr.Variable(status.dims, status.data, status_attributes()),
+        STATE: state,
+        HISTORY: xr.Variable((*kept.dims[:-1], PAST), kept.data),
+    }
+    variables = {
+        k: chunked_as(v, chunks).transpose(*watch.panel, ...) for k, v in variables.items()
+    }
+    record = watch.record | {"n_before": n_before, "n_new": len(rows.labels)}
+    attrs = watch.dataset.attrs | {"cpxr_watch": json.dumps(record), "prob": prob}
+    zone = {"time_zone": axis.time_zone} if axis.time_zone else {}
+    labels = {dim: (dim, rows.labels, zone), PAST: kept[dim].values}
+    return savable(xr.Dataset(variables, watch.panel_coords, attrs).assign_coords(labels))
+
+
+def _axis(watch: Watch, rows: NewRows, n_before: int) -> TimeAxis:
+    """Return the fit's first label and the new ones. Text stands for the number of its row."""
+    if watch.record["kind"] == "text":
+        numbers = np.append(0, n_before + np.arange(len(rows.labels)))
+        return TimeAxis(pd.Index(numbers), "numbers", watch.dim, units="position")
+    return watch.axis_of(np.concatenate([watch.dataset[PAST].values[:1], rows.labels]))
+
+
+def _run(watch: Watch, rows: NewRows, axis: TimeAxis, prob: float) -> dict[str, xr.Variable]:
+    dim, length = watch.dim, len(axis)
+    terms = watch.settings.terms_on(axis, prunes=False)
+
+    def operand(variable: xr.Variable | None, *core_dims: str) -> Operand:
+        """Put an absent row first, for the first label: dask cannot map over no rows."""
+        if variable is None:
+            return Operand(
+                xr.Variable(core_dims, np.ones((length, 1)[: len(core_dims)])), core_dims
+            )
+        if length == 1:
+            sizes = {**variable.sizes, dim: 1}
+            return Operand(xr.Variable(tuple(sizes), np.full([*sizes.values()], np.nan)), core_dims)
+        return Operand(variable.pad({dim: (1, 0)}), core_dims)
+
+    operands = [
+        Operand(watch.dataset[STATE].variable, [NUMBER]),
+        *(operand(rows.y, dim), operand(rows.exog, dim, "regressor"), operand(rows.weights, dim)),
+    ]
+    results = dict.fromkeys(core.ALONG_TIME, Result({dim: length}))
+    results |= dict.fromkeys(("onset", "magnitude"), Result({}))
+    results["state"] = Result({NUMBER: core.state_size(terms)})
+    found = map_panel(partial(core.watch, terms, stamps(axis), prob), operands, results)
+    return {k: v.isel({dim: slice(1, None)}, missing_dims="ignore") for k, v in found.items()}

@@ -1,0 +1,130 @@
+"""Read the new rows, and put them on the series of a watch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpxr.labelled.monitoring.watch import Watch
+from cpxr.labelled.reading.alignment import comparable, matching_rows
+from cpxr.labelled.reading.floats import taken
+from cpxr.labelled.reading.inputs import Inputs, gather
+from cpxr.labelled.time.coordinates import kind_of
+
+
+class NewRows(NamedTuple):
+    """The rows that a watch has not seen."""
+
+    labels: np.ndarray
+    y: xr.Variable
+    exog: xr.Variable | None
+    weights: xr.Variable | None
+
+
+def read_new(watch: Watch, new: Any) -> NewRows:
+    """Match the series by label, and drop the rows that were seen. Absent series are NaN."""
+    inputs = _gathered(watch, new)
+    rows = _unseen(watch, inputs.y.indexes[watch.dim], inputs.y[watch.dim].attrs.get("time_zone"))
+    places = _places(watch, inputs.y)
+
+    def matched(array: xr.DataArray) -> xr.Variable:
+        variable = array.variable.to_base_variable()
+        for dim, at in places.items():
+            if dim in variable.dims:
+                variable = taken(variable, dim, at) if np.ndim(at) else variable.isel({dim: at})
+        return taken(variable, watch.dim, rows) if len(rows) else variable[{watch.dim: rows}]
+
+    y = matched(inputs.y)
+    y = y.set_dims({**watch.dataset["status"].sizes, watch.dim: len(rows)})
+    exog, weights = (a if a is None else matched(a) for a in (inputs.exog, inputs.weights))
+    return NewRows(inputs.y[watch.dim].values[rows], y, exog, weights)
+
+
+def _gathered(watch: Watch, new: Any) -> Inputs:
+    settings, names = watch.settings, None
+    held = []
+    if isinstance(new, xr.Dataset | pd.DataFrame):
+        held = list(map(str, new.variables if isinstance(new, xr.Dataset) else new.columns))
+        names = settings.name
+        if "variable" in watch.panel_coords:
+            wanted = watch.dataset["variable"].values
+            names = [name for name in wanted.ravel() if name in held] or wanted.ravel().tolist()
+    elif isinstance(new, xr.DataArray):
+        held = list(map(str, new.coords))
+    needed = [*settings.regressors, *filter(None, [settings.weights])]
+    if missing := [name for name in needed if name not in held]:
+        raise ValueError(
+            f"The fit's regressors or weights include {missing}, which the new rows lack. Pass a "
+            "Dataset or a DataFrame that holds them under those names, beside the series."
+        )
+    inputs = gather(new, names, watch.dim, settings.regressors, settings.common, settings.weights)
+    if "variable" in inputs.y.dims and "variable" not in watch.panel_coords:
+        if inputs.y.sizes["variable"] > 1:
+            raise ValueError(
+                f"The fit is of one unnamed series, and the new rows hold "
+                f"{inputs.y['variable'].values.tolist()}. Pass only the one."
+            )
+        return Inputs(
+            inputs.y.isel(variable=0, drop=True), inputs.exog, inputs.dim, "", inputs.weights
+        )
+    return inputs
+
+
+def _unseen(watch: Watch, labels: pd.Index, zone: str | None) -> np.ndarray:
+    seen = watch.seen.indexes[watch.dim]
+    if kind_of(seen) == kind_of(labels) == "text":
+        known = np.flatnonzero(labels.isin(seen))
+        return np.arange(known[-1] + 1 if len(known) else 0, len(labels))
+    if not comparable(labels, seen) or (zone is None) != (watch.record["time_zone"] is None):
+        raise ValueError(
+            f"The new rows' labels along {watch.dim!r}, such as {labels[0]}, are of another kind, "
+            f"calendar or time zone than the fit's, which end at {seen[-1]}. Convert them."
+        )
+    # A decimal label may come back with other last digits.
+    is_last = np.arange(len(labels)) == matching_rows(labels, seen[-1:])[0]
+    return np.flatnonzero((labels > seen[-1]) & ~is_last)
+
+
+def _places(watch: Watch, y: xr.DataArray) -> dict[Any, Any]:
+    """Return where each of the watch's series stands among the new ones, or -1."""
+    status, places = watch.dataset["status"], {}
+    for dim in status.dims:
+        if dim not in y.dims and dim in y.coords and dim in status.indexes:
+            y = y.expand_dims(dim)
+            if status.sizes[dim] > 1 or y.indexes[dim][0] != status.indexes[dim][0]:
+                raise ValueError(
+                    f"The new rows are of one {dim!r}, {y.indexes[dim][0]!r}. Select it as a list, "
+                    "or select that series from the fit too."
+                )
+        elif dim not in y.dims and status.sizes[dim] > 1:
+            raise ValueError(f"The new rows lack the fit's dimension {dim!r}. Give every series.")
+    for dim in y.dims[:-1]:
+        if dim not in status.dims and not (dim in status.coords and dim in y.indexes):
+            raise ValueError(
+                f"The new rows have the dimension {dim!r}, which the fit lacks. Select one series."
+            )
+        if dim not in status.coords or dim not in y.indexes:
+            if y.sizes[dim] != status.sizes[dim]:
+                raise ValueError(
+                    f"The new rows have {y.sizes[dim]} series along {dim!r}, and the fit has "
+                    f"{status.sizes[dim]}. Give the same number, or labels in both."
+                )
+            continue
+        own = status.indexes[dim] if dim in status.dims else pd.Index(status[dim].values.ravel())
+        if not own.equals(y.indexes[dim]) or dim not in status.dims:
+            places[dim] = _matching(dim, y.indexes[dim], own, dim in status.dims)
+    return places
+
+
+def _matching(dim: Any, labels: pd.Index, own: pd.Index, is_dimension: bool) -> Any:
+    if not labels.is_unique:
+        raise ValueError(f"The new rows have repeated labels along {dim!r}. Drop the duplicates.")
+    rows = matching_rows(labels, own)
+    unknown = labels.delete(rows[rows >= 0])
+    if len(unknown) and (is_dimension or rows[0] < 0):
+        raise ValueError(
+            f"The new rows have {len(unknown):,} series along {dim!r} that the fit does not know, "
+            f"such as {unknown[0]!r}. Select the fit's series, or run detect() on the others."
+        )
+    return rows if is_dimension else int(rows[0])

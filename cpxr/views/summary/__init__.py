@@ -1,0 +1,36 @@
+"""`fit.cp.summary`."""
+
+import xarray as xr
+
+from cpxr.labelled.fit.reopened import Fit
+from cpxr.views.summary.page import Summary
+from cpxr.views.summary.panel import of_panel
+from cpxr.views.summary.series import of_series
+
+
+def summary(dataset: xr.Dataset) -> Summary:
+    """Say in words what changed, when, by how much, how surely, and whether the model holds.
+
+    One series gets its model, the probability of no break, a sentence for each break, its regimes,
+    and checks of its residuals with the call to try when one fails. A panel gets counts, the
+    commonest dates and the largest changes. A lazy fit is computed.
+
+    Returns
+    -------
+    str
+        Text, which a notebook shows as HTML.
+
+    Examples
+    --------
+    >>> import cpxr
+    >>> print(cpxr.datasets.nile().cp.detect("volume", trend="c").cp.summary())
+    Flow of the Nile at Aswan: 1 break
+    ...
+    - 1899 (1897 to 1900; probability >0.99): the level fell by 248 ...
+    """
+    fit = Fit(dataset)
+    if (size := fit.dataset["status"].size) == 0:
+        raise ValueError("This fit has no series. Check the selection that made it.")
+    if size > 1:
+        return Summary(of_panel(fit))
+    return Summary(of_series(Fit(dataset.isel(dict.fromkeys(fit.panel, 0)).compute())))

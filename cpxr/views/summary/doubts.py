@@ -1,0 +1,57 @@
+"""What a failed check means, and the call to try next."""
+
+from typing import Any
+
+from cpxr.labelled.answers.residuals import Doubt, Residuals
+from cpxr.labelled.fit.reopened import Fit
+
+_SENTENCES = {
+    "autocorrelation": "Autocorrelation is left in the residuals (up to {:.2f}). It can pass for "
+    "breaks, and makes the intervals too narrow.",
+    "clustering": "Volatility clustering: calm and wild spells come and go. Breaks of the variance "
+    "may be only such spells, which a GARCH model describes better.",
+    "tails": "The residuals have heavy tails or outliers (kurtosis {:.1f}, against 3). They can "
+    "pass for breaks.",
+    "cycle": "A cycle with a period of {} is left in the residuals. It can hide breaks, or pass for "
+    "them.",
+    "gradual": "The change looks gradual: the breaks may be a staircase drawn through a smooth "
+    "curve, and then their dates mean little.",
+}
+UNIT_ROOT = (
+    "The series is near a unit root: it wanders like a random walk. High break probabilities are "
+    "then too high, and the bands of the intercept and the lags too narrow. Try its differences:"
+)
+
+
+def described(fit: Fit, residuals: Residuals, doubt: Doubt) -> str:
+    """Return a doubt's sentence, and on a line of its own the call that answers it."""
+    arguments = _arguments(fit, residuals) | doubt.arguments
+    call = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+    return f"{_SENTENCES[doubt.name].format(doubt.figure)} Try:\ndetect(..., {call})"
+
+
+def _arguments(fit: Fit, residuals: Residuals) -> dict[str, Any]:
+    """Return the arguments that name the winning model."""
+    settings, spec = fit.settings, residuals.spec
+    used = [settings.terms[column] for column in spec.columns]
+    arguments: dict[str, Any] = {
+        "trend": "ct" if "trend" in used else "c" if "const" in used else "n"
+    }
+    harmonics: dict[Any, int] = {}
+    for cycle in settings.cycles:
+        for k, pair in zip(
+            cycle.harmonics, zip(cycle.terms[::2], cycle.terms[1::2], strict=True), strict=True
+        ):
+            if set(pair) & set(used):
+                harmonics[cycle.season] = max(harmonics.get(cycle.season, 0), k)
+    if harmonics:
+        is_one = len(harmonics) == 1
+        arguments["season"] = next(iter(harmonics)) if is_one else list(harmonics)
+        arguments["harmonics"] = max(harmonics.values()) if is_one else list(harmonics.values())
+    optional = {
+        "lags": residuals.n_lags,
+        "exog": [name for name in settings.regressors if name in used],
+        "noise": "auto" if settings.is_bare else spec.noise * (spec.noise != "normal"),
+        "fixed": "auto" if settings.is_bare or spec.fixed or spec.one_variance else None,
+    }
+    return arguments | {name: value for name, value in optional.items() if value}
