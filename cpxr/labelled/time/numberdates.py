@@ -24,7 +24,7 @@ def read_digits(numbers: pd.Index) -> pd.Index:
 
     Dates with no single order of day and month come back as text.
     """
-    first = numbers[:50].to_numpy(float, na_value=np.nan)
+    first = numbers[:50].dropna().to_numpy(float)
     if not (_has_decimals(first, 4) or _has_decimals(first, 2)):
         return numbers  # Most columns of data end here, before the costly part.
     codes, distinct = pd.factorize(numbers.to_numpy())

@@ -15,7 +15,7 @@ from cpxr.labelled.time.timeaxis import TimeAxis
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 T = 48
-VALUES = np.arange(T) ** 1.5
+VALUES = np.arange(T) ** 2 / 4
 MONTHS = pd.date_range("1998-03", periods=T, freq="MS")
 QUARTERS = pd.date_range("1992-07", periods=T, freq="QS")
 DAYS = pd.date_range("1999-12-10", periods=T)
