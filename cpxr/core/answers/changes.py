@@ -90,8 +90,6 @@ def _change(
     rng: np.random.Generator,
 ) -> Floats:
     """Return one break's changes on (series, quantity, field). Draw 0 is the estimate itself."""
-    from scipy.special import chdtrc
-
     index, terms = np.arange(_N_DRAWS + 1) % _N_DATES, estimate.terms
     start, here, stop = estimate.bounds[number : number + 3]
     common, coef, sigma = estimate.draw_common(len(index), rng), [], []
@@ -105,14 +103,6 @@ def _change(
     rows, normals = dates[index], rng.standard_normal(sigma[0].shape)
     rows[0], normals[0] = here, 0.0
 
-    def chance(differences: Floats) -> Floats:
-        """Return the p-value of no change in some quantities, on the last axis."""
-        centred = (differences[1:] - differences[1:].mean(axis=0)).swapaxes(0, 1)
-        size = np.abs(centred).max(axis=1).clip(1e-300)
-        centred, found = centred / size[:, None], differences[0] / size
-        precision = np.linalg.pinv(centred.swapaxes(1, 2) @ centred / _N_DRAWS, hermitian=True)
-        return chdtrc(differences.shape[-1], np.einsum("si,sij,sj->s", found, precision, found))
-
     def summary(pair: Any, columns: Any = None, can_change: bool = True) -> Floats:
         own = [] if columns is None else [c for c in columns if c in estimate.spec.breaking]
         if columns is not None and not set(columns) & set(estimate.columns):
@@ -120,7 +110,7 @@ def _change(
         before, after = pair()
         change = after - before
         edges = np.quantile(change[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
-        odds = chance((coef[1] - coef[0])[..., own] if len(own) > 1 else change[..., None])
+        odds = _joint_chance((coef[1] - coef[0])[..., own]) if len(own) > 1 else _chance(change)
         is_free = can_change and (columns is None or bool(own))
         lower, upper = np.minimum(edges[0], change[0]), np.maximum(edges[1], change[0])
         return np.column_stack(
@@ -140,6 +130,25 @@ def _change(
         summary(lambda: sigma, can_change=not estimate.spec.one_variance),
     ]
     return np.stack(found, axis=1)
+
+
+def _chance(change: Floats) -> Floats:
+    """Return the p-value of no change. The draws may be skewed, so only their side to 0 counts."""
+    from scipy.special import ndtr
+
+    low, middle = np.quantile(change[1:] * np.sign(change[0]), [ndtr(-2), 0.5], axis=0)
+    return 2 * ndtr(-2 * np.maximum(middle, 0) / (middle - low).clip(1e-300))
+
+
+def _joint_chance(changes: Floats) -> Floats:
+    """Return the p-value of no change in any of several coefficients, on the last axis."""
+    from scipy.special import chdtrc
+
+    centred = (changes[1:] - changes[1:].mean(axis=0)).swapaxes(0, 1)
+    size = np.abs(centred).max(axis=1).clip(1e-300)
+    centred, found = centred / size[:, None], changes[0] / size
+    precision = np.linalg.pinv(centred.swapaxes(1, 2) @ centred / _N_DRAWS, hermitian=True)
+    return chdtrc(changes.shape[-1], np.einsum("si,sij,sj->s", found, precision, found))
 
 
 class Choice(NamedTuple):

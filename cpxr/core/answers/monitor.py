@@ -28,6 +28,9 @@ _SCALES, _SCALE_WEIGHTS = np.polynomial.hermite_e.hermegauss(3)
 _STRAY_SHARE, _STRAY_WIDTH, _STRAY = 0.01, 8.0, 3.5  # a Cauchy; widths in standard deviations
 _LEAST_COUNT_DEVIATION = 0.3
 _BAND = 0.95
+# The prior chance of a break at each row. Together they keep false alarms under 5% in 100 rows.
+_BREAKS_A_HISTORY, _MOST_HAZARD = 3.0, 1 / 55
+_CARRY_ROWS = 8
 
 
 class State(NamedTuple):
@@ -40,6 +43,7 @@ class State(NamedTuple):
     sigma: Floats
     sigma_error: Floats  # of its logarithm
     hazard: Floats
+    carry: Floats  # For about how many rows an error of the cycles or regressors lasts.
     weight_unit: Floats
     origin: Floats  # of the trend
     onset: Floats  # as of the latest alarm
@@ -60,7 +64,7 @@ class State(NamedTuple):
 def _shapes(terms: Terms) -> list[tuple[int, ...]]:
     size, grid = terms.size, (len(_SHIFTS), len(_LEVELS), len(_SCALES))
     lags = (terms.n_lags,)
-    return [*[()] * 11, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 4]
+    return [*[()] * 12, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 4]
 
 
 def state_size(terms: Terms) -> int:
@@ -93,7 +97,7 @@ def _begin(state: State, estimate: Estimate) -> None:
     state.unit[:], state.weight_unit[:] = estimate.unit, design.weight_unit
     state.sigma[:] = fits.sigma * np.sqrt(fits.n / fits.freedom)
     state.sigma_error[:] = (2 * fits.freedom * estimate.noise.efficiency(state.shape)) ** -0.5
-    state.hazard[:] = 1 / np.maximum(design.counts, 2 * ROWS_PER_TERM)
+    state.hazard[:] = np.minimum(_BREAKS_A_HISTORY / np.maximum(design.counts, 1), _MOST_HAZARD)
     if terms.elapsed is not None:
         state.origin[:] = terms.elapsed[design.present.argmax(axis=1)]
     state.onset[:] = state.magnitude[:] = np.nan
@@ -103,6 +107,11 @@ def _begin(state: State, estimate: Estimate) -> None:
     for series in design.counts.nonzero()[0].tolist():
         state.recent[series] = design.y[series, design.present[series]][::-1][: terms.n_lags]
         state.mended[series] = recent_values(estimate, series)
+        own = slice(terms.lag_columns.start, terms.size)
+        values = estimate.values[series, own][:, design.used[series]]
+        errors = (values.T - values.mean(axis=1)) @ state.root[series, own]
+        sums = np.add.reduceat(errors, np.arange(0, len(errors), _CARRY_ROWS))
+        state.carry[series] = max((sums**2).sum() / ((errors**2).sum() or 1.0), 1.0)
     weights = np.outer(_LEVEL_WEIGHTS, _SCALE_WEIGHTS)
     state.odds[:], state.run_odds[:] = -np.inf, -np.inf
     state.odds[:, 0] = np.log(weights / weights.sum())
@@ -190,7 +199,7 @@ class _Row:
             self.mean = np.maximum(self.mean, 0)
             variance = self.mean * (state.unit + state.shape * self.mean)
             self.sigma = np.maximum(np.sqrt(variance), _LEAST_COUNT_DEVIATION * state.unit)
-        self.passing = np.maximum(whole**2 - self.lasting**2, 0)
+        self.passing = np.maximum(whole**2 - self.lasting**2, 0) * state.carry
         self.deviation = np.sqrt(self.sigma**2 / self.weights + whole**2)
 
     def band(self) -> Floats:

@@ -47,7 +47,7 @@ def _leaves(radius: float, n_tested: int, duration: float) -> float:
     from scipy.linalg import eigh_tridiagonal
     from scipy.special import chdtrc
 
-    def log_density(r: Floats) -> Floats:
+    def log_density(r: Any) -> Floats:
         constant = (n_tested / 2 - 1) * math.log(2) + math.lgamma(n_tested / 2)
         return (n_tested - 1) * np.log(r) - r * r / 2 - constant
 

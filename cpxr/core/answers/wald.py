@@ -44,7 +44,7 @@ def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]
 
 
 def _null(estimate: Estimate, series: int, fitted: Floats) -> _Null:
-    """Under t noise or counts the errors are the likelihood's scores, so an outlier counts little."""
+    """The errors are the likelihood's scores, so under t noise an outlier counts little."""
     design, used = estimate.design, estimate.design.used[series]
     working = estimate.regression.design.weights[series, used]
     roots = np.sqrt(working if estimate.noise.is_counts else design.weights[series, used])
@@ -86,7 +86,7 @@ def _chow(null: _Null, dates: Ints, is_robust: bool) -> tuple[float, float]:
         parts = _independent_parts(basis, errors, freedom)
         variance = parts.T @ parts
     statistic = score @ np.linalg.pinv(variance, hermitian=True) @ score
-    return statistic, fdtrc(n_tested, freedom, statistic / n_tested)
+    return float(statistic), fdtrc(n_tested, freedom, statistic / n_tested)
 
 
 def _sup_wald(null: _Null, is_robust: bool, has_trend: bool) -> tuple[float, float]:
@@ -123,7 +123,7 @@ def _sup_wald(null: _Null, is_robust: bool, has_trend: bool) -> tuple[float, flo
 def _independent_parts(terms: Floats, errors: Floats, freedom: int) -> Floats:
     """Return uncorrelated rows whose sum is terms.T @ errors.
 
-    An autoregression, its order by a penalised likelihood, prewhitens the errors. Its inverse recolours the terms.
+    An autoregression prewhitens the errors, and its inverse recolours the terms.
     """
     from scipy.linalg import solve_toeplitz
     from scipy.signal import lfilter

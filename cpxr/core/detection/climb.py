@@ -67,7 +67,7 @@ class Climb:
             self._offer(i, self._origin if hint is None else hint)
         first = self._leader()
         # The best spec without a break may be so far ahead that the seeds can give up early.
-        sceptic = None
+        sceptic = -1
         while self.mdl and sceptic != (sceptic := self._leader()):
             kin, size = self._kin.of(sceptic), len(self._group.spec(sceptic).columns)
             for i in (*kin.regressions, *kin.noises):

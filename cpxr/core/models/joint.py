@@ -52,7 +52,7 @@ class Solution(NamedTuple):
     mean: Floats
     precision: Floats  # Each row's weight in least squares; 0 where it jumps.
     jumps: Ints  # (regime,)
-    shared: Floats  # The factor of the fixed columns, as in `Factors`.
+    shared: Floats  # The fixed columns' factor, as in `Factors`, under the precisions.
 
 
 @kernel
@@ -94,6 +94,9 @@ def _iterate(series: Series, fit: Solution, sample: Sample, work: Factors, move:
         # Lags are first mended and jumps chosen by other rules, so that likelihood is no standard.
         if iteration or not (series.mends_lags or series.most_jumps):
             best = max(best, likelihood)
+    if series.is_linear:  # Its one step knew no variance yet.
+        for j in range(len(fit.shared)):
+            fit.shared[j, j] /= fit.spread.variance[0]
     return likelihood
 
 

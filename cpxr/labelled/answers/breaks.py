@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpxr.core.answers.changes import Change
 from cpxr.core.answers.summaries import break_intervals, is_pinned
 from cpxr.core.models.model import Model
 from cpxr.labelled import checks
@@ -35,7 +36,7 @@ class Breaks(NamedTuple):
         """Return each break's changes and whether it has a long-run level, if they are known."""
         numbers = np.arange(len(self.cells)) - self.cells.searchsorted(self.cells)
         return [
-            (own.values[j], own.has_long_run[j]) if isinstance(own, tuple) else None
+            (own.values[j], own.has_long_run[j]) if isinstance(own, Change) else None
             for own, j in zip(self.by_series["changes"][self.cells], numbers, strict=True)
         ]
 
@@ -102,8 +103,8 @@ def warn_of_pinned(fit: Fit, found: Breaks) -> None:
         and found.is_pinned.any()
     ):
         checks.warn(
-            f"{found.is_pinned.sum():,} of {len(found.cells):,} breaks are as near to an end as the "
-            "default min_size allows, and may truly be nearer. Compare with a smaller min_size."
+            f"{found.is_pinned.sum():,} of {len(found.cells):,} breaks are as near to an end as "
+            "the default min_size allows, and may truly be nearer. Compare with a smaller min_size."
         )
 
 

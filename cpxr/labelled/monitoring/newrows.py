@@ -42,8 +42,8 @@ def read_new(watch: Watch, new: Any) -> NewRows:
 
 
 def _gathered(watch: Watch, new: Any) -> Inputs:
-    settings, names = watch.settings, None
-    held = []
+    settings, held = watch.settings, []
+    names: Any = None
     if isinstance(new, xr.Dataset | pd.DataFrame):
         held = list(map(str, new.variables if isinstance(new, xr.Dataset) else new.columns))
         names = settings.name

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
 
 from cpxr.labelled.request.arguments import takes_arguments
 from cpxr.views.explorer.origin import Origin
@@ -13,17 +12,15 @@ if TYPE_CHECKING:
 
 
 @takes_arguments
-def explore(
-    obj: xr.Dataset | xr.DataArray, y: Hashable | Sequence[Hashable] | None = None, **options: Any
-) -> "Explorer":
+def explore(obj: Any, y: Hashable | Sequence[Hashable] | None = None, **options: Any) -> "Explorer":
     """Choose series, methods and regressions in a notebook, and see the breaks at once.
 
-    Only the series on show is read and fitted, so a panel may be lazy and of any size. The
-    keywords are `detect`'s, and give the starting state.
+    Of an xarray object, only the series on show is read and fitted, so it may be lazy and of any
+    size. The keywords are `detect`'s, and give the starting state.
 
     Parameters
     ----------
-    obj : xarray.Dataset or xarray.DataArray
+    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame or array
         The data.
     y : str or list of str, optional
         The variable to start with, or the variables to offer. By default all numeric ones.

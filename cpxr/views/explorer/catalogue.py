@@ -1,6 +1,6 @@
 """Which series an object holds, found without reading its numbers."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from cpxr.labelled.reading.inputs import gather
+
+
+def labelled_table(obj: Any, options: Mapping[str, Any]) -> xr.Dataset | xr.DataArray:
+    """Return a pandas or NumPy object's series, as `detect` will read them."""
+    series = gather(obj, None, options.get("dim"), common=options.get("common")).y
+    return series.to_dataset("variable") if "variable" in series.dims else series
 
 
 def panel_dimensions(

@@ -2,14 +2,15 @@
 
 import ast
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
-from cpxr.labelled.request.arguments import DEFAULTS
+from cpxr.labelled.request.arguments import DEFAULTS, MEANINGS
 from cpxr.labelled.request.methods import METHOD_NAMES
 from cpxr.views.explorer.expression import Expression, literal
-from cpxr.views.explorer.markup import heading, row
+from cpxr.views.explorer.markup import block, heading, row
 
 _MENUS: dict[str, dict[str, Any]] = {
     "trend": {
@@ -19,18 +20,59 @@ _MENUS: dict[str, dict[str, Any]] = {
         "n: neither": "n",
         "compare c and ct": ["c", "ct"],
     },
-    "season": {"default": None, "year": "year", "week": "week", "day": "day"},
+    "season": {
+        "default": None,
+        **{s: s for s in ("year", "week", "day")},
+        "day and week": ["day", "week"],
+    },
+    "noise": {
+        "default": None,
+        "normal": "normal",
+        "t: outliers": "t",
+        "poisson: counts": "poisson",
+        "compare all": "auto",
+    },
+    "fixed": {
+        "default": None,
+        "nothing": [],
+        **{name: name for name in ("sigma", "season", "lags", "trend", "exog")},
+        "season and sigma": ["season", "sigma"],
+        "compare choices": "auto",
+    },
+    "correlated": {"from the data": None, "yes": True, "no": False},
     "prior": {"uniform": "uniform", "binomial": "binomial"},
     "posterior": {"auto": "auto", "full": "full", "conditional": "conditional", "none": None},
     "subsets": {"no": False, "compare all": True},
 }
 _HINTS = {
     "lags": "such as 2, or 0, 1, 2",
-    "min_size": "10 rows a term",
+    "min_size": "automatic",
+    "known_breaks": "such as 1983-02",
+    "weights": "a variable's name",
     "max_breaks": "no cap",
     "n_breaks": "estimated",
 }
-_SELDOM_USED = ("max_breaks", "n_breaks", "posterior", "harmonics", "subsets", "seed")
+_SELDOM_USED = (
+    *("min_size", "max_breaks", "n_breaks", "weights", "harmonics", "subsets"),
+    *("posterior", "prior", "seed"),
+)
+_METHODS = {
+    "auto": "The best breaks: exact up to 50,000 rows, and near-linear beyond",
+    "gmdl": "The exact optimum of the criterion",
+    "seeded": "A near-linear search from seeded intervals",
+    "pgmdl": "The optimum among the peaks of the one-break statistic",
+    "bsmdl": "Binary segmentation on the Bayes factor",
+    "wbsmdl": "Binary segmentation on random intervals",
+    "bs": "Wavelet binary segmentation",
+    "wbs": "Wild wavelet binary segmentation",
+    "lrsm": "Likelihood-ratio scan",
+    "cusum": "CUSUM, for shifts of the mean",
+    "wcusum": "CUSUM on random intervals",
+    "baiperron": "Bai and Perron's least squares, with one variance",
+    "sel": "Six of the paper's searches together",
+    "local": "The paper's local searches, at several thresholds",
+}
+_MOST_ROWS = 8
 
 
 class Controls:
@@ -45,13 +87,26 @@ class Controls:
         self._chosen = {name: Expression.constant(value) for name, value in DEFAULTS.items()}
         self._chosen |= given
         self._changed = changed
-        regression = [self._row(name) for name in ("lags", "trend", "season")]
+        regression = [self._row(name) for name in ("trend", "season", "lags")]
         if len(variables) > 1 or self._chosen["exog"].value is not None:
             regression.append(self._regressors(variables))
-        more = w.Accordion([w.VBox([self._row(n) for n in _SELDOM_USED])], titles=["More"])
+        seldom = [*_SELDOM_USED, *["correlated"] * (self._chosen["common"].value is not None)]
+        note = w.HTML(
+            block(
+                "note",
+                "Keep auto unless you are comparing methods. Point at one to see what it is.",
+            )
+        )
+        folded = {
+            "More": w.VBox([self._row(name) for name in seldom]),
+            "Methods": w.VBox([self._methods(), self._row("threshold"), note]),
+        }
         self.widgets = [
-            *(heading("Methods"), self._methods(), heading("Regression"), *regression),
-            *(heading("Breaks"), *map(self._row, ("threshold", "min_size", "prior")), more),
+            heading("Model"),
+            w.HTML(block("note", "Name no term, and the model is chosen for you.")),
+            *regression,
+            *map(self._row, ("noise", "fixed", "known_breaks")),
+            w.Accordion(list(folded.values()), titles=list(folded)),
         ]
 
     def options(self, y: Any) -> dict[str, Expression]:
@@ -68,7 +123,9 @@ class Controls:
         self._changed()
 
     def _row(self, name: str) -> w.Widget:
-        return row(name, self._menu(name) if name in _MENUS else self._box(name))
+        control = self._menu(name) if name in _MENUS else self._box(name)
+        control.tooltip = MEANINGS[name].replace("`", "")
+        return row(name, control)
 
     def _menu(self, name: str) -> w.Dropdown:
         start = self._chosen[name]
@@ -84,7 +141,8 @@ class Controls:
         text = "" if start.value is None else ", ".join(map(str, start.items()))
         box = w.Text(text, placeholder=_HINTS.get(name, str(DEFAULTS[name])))
         box.continuous_update = False
-        box.observe(lambda change: self._set(name, _read(change.new, DEFAULTS[name])), "value")
+        read = _labels if name == "known_breaks" else partial(_read, default=DEFAULTS[name])
+        box.observe(lambda change: self._set(name, read(change.new)), "value")
         return box
 
     def _methods(self) -> w.Widget:
@@ -101,7 +159,12 @@ class Controls:
             items = list(chosen.values())
             self._set("method", items[0] if len(items) == 1 else Expression.listing(items))
 
-        buttons = [w.ToggleButton(label in chosen, description=label) for label in choices]
+        buttons = [
+            w.ToggleButton(
+                label in chosen, description=label, tooltip=_METHODS.get(label, "Your own search")
+            )
+            for label in choices
+        ]
         for button in buttons:
             button.observe(toggle, "value")
         return w.Box(buttons).add_class("cpxr-methods")
@@ -112,7 +175,7 @@ class Controls:
         menu = w.SelectMultiple(
             options=["(none)", *choices],
             value=[_label(item, choices) for item in start],
-            rows=min(len(choices) + 1, 4),
+            rows=min(len(choices) + 1, _MOST_ROWS),
             tooltip="Ctrl-click or ⌘-click for several",
         )
 
@@ -123,8 +186,15 @@ class Controls:
             else:
                 self._set("exog", items[0] if items else Expression.constant(None))
 
+        def list_chosen(*_: Any) -> None:
+            names = [label for label in menu.value if label in choices]
+            listing.value = block("note", f"Chosen: {', '.join(names)}") if names else ""
+
+        listing = w.HTML()
+        list_chosen()
+        menu.observe(list_chosen, "value")
         menu.observe(choose, "value")
-        return row("exog", menu)
+        return w.VBox([row("exog", menu), listing])
 
 
 def _with_given(names: Sequence[str], given: list[Expression]) -> dict[str, Expression]:
@@ -145,6 +215,12 @@ def _label(item: Expression, choices: Mapping[str, Expression]) -> str:
     if isinstance(item.value, str):
         return item.value
     return next(label for label, choice in choices.items() if choice is item)
+
+
+def _labels(text: str) -> Expression:
+    """Read labels with commas between them. As Python, 1983-02 would be a subtraction."""
+    labels = [label for part in text.split(",") if (label := part.strip(" '\""))]
+    return Expression.constant(labels or None)
 
 
 def _read(text: str, default: Any) -> Expression:

@@ -17,7 +17,7 @@ STYLE = """<style>
 .cpxr-side { flex: 0 0 262px; }
 .cpxr-main { flex: 1 1 420px; min-width: 0; }
 .cpxr-busy .widget-tab-contents { opacity: 0.5; transition: opacity 0.1s 0.4s; }
-.cpxr-row > :first-child { flex: 0 0 86px; padding-top: 5px; overflow-wrap: anywhere; }
+.cpxr-row > :first-child { flex: 0 0 94px; padding-top: 5px; overflow-wrap: anywhere; }
 .cpxr-row > :last-child { flex: 1 1 0; min-width: 0; }
 .cpxr-row .widget-inline-hbox { width: auto; }
 .cpxr-row select { min-width: 0; }
@@ -27,6 +27,8 @@ STYLE = """<style>
 .cpxr-methods button { width: 61px; height: 24px; line-height: 24px; padding: 0; font-size: 12px; }
 .cpxr .cpxr-methods button.mod-active {
   background: var(--jp-brand-color1, #1976d2); color: white; box-shadow: none; }
+.cpxr-summary { flex: 1 1 100%; }
+.cpxr .cpxr-summary th { position: static; }
 .cpxr-note { color: var(--jp-ui-font-color2, #666); margin-top: 6px; }
 .cpxr-heading { font-weight: 600; margin-top: 6px; }
 .cpxr img { width: 100%; height: auto; margin: 0; }

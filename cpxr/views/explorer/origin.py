@@ -38,6 +38,8 @@ class Origin:
         match _running_call(frame):
             case ast.Call(ast.Attribute(ast.Attribute(data, "cp"), "explore")) as call:
                 return cls.of_call(data, call, names)
+            case ast.Call(ast.Attribute(_, "explore") | ast.Name("explore"), [data, *_]) as call:
+                return cls.of_call(data, call, names)
         return cls({}, names)
 
     def argument(self, name: str, value: Any) -> Expression:

@@ -12,27 +12,23 @@ from matplotlib.figure import Figure
 
 from cpxr.views.explorer.markup import block, table
 
-_MOST_TRACES = 4
+_MOST_TRACES, _MOST_SPECS = 4, 5
 
 
 def breaks(fit: xr.Dataset, figure: Figure) -> str:
-    """The series, its breaks, and the probability of each method and regression."""
+    """The series, its summary, and the probability of each method and regression."""
     # Fixed margins, because a layout engine would double the time of every update.
     figure.subplots_adjust(left=0.105, right=0.985, bottom=0.115, top=0.925)
     fit.cp.plot(ax=figure.subplots())
     if fit["status"] != 0:  # The picture says why.
         return ""
-    found = fit.cp.breaks().drop(columns="position")
-    if "break_probability" in fit:
-        found["probability"] = found["probability"].map("{:.2f}".format)
-    else:
-        found = found.iloc[:, :1]
-    tables = [table("Breaks", _readable(found, list(found)[:3]), "No break.")]
-    tables.append(table("Methods", _weights(fit, "method", "spec")))
+    tables = [fit.cp.summary()._repr_html_()]
+    if fit.sizes["method"] > 1:
+        tables.append(table("Methods", _weights(fit, "method", "spec")))
     if fit.sizes["spec"] > 1:
         specs = _weights(fit, "spec", "method")
-        likely = specs[specs["probability"] != "0.00"]
-        tables.append(table(f"Likely regressions, of {len(specs):,} compared", likely))
+        likely = specs[specs["probability"] != "0.00"].head(_MOST_SPECS)
+        tables.append(table(f"Likely models, of {len(specs):,} compared", likely))
     return "".join(tables)
 
 
@@ -79,8 +75,9 @@ def diagnostics(fit: xr.Dataset, figure: Figure) -> str:
     axes = figure.subplots(len(traces), 2, width_ratios=[4, 1], sharey="row", squeeze=False)
     for (name, chains), (trace, spread) in zip(traces, axes, strict=True):
         _draw_chains(trace, spread, chains, is_position=name.startswith("tau"))
-        trace.set_ylabel(name, fontsize="small")
+        trace.set_ylabel(name, fontsize="small", rotation=0, ha="right", va="center")
         trace.tick_params(labelbottom=trace is axes[-1, 0], labelsize="small")
+    figure.set_figheight(max(figure.get_figheight(), 1.05 * len(traces)))
     axes[-1, 0].set_xlabel("draw", fontsize="small")
     with warnings.catch_warnings():  # A certain break never moves, so its R-hat is 0 / 0.
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -101,7 +98,7 @@ def _by_label(draws: xr.DataArray) -> list[tuple[Any, np.ndarray]]:
 def _draw_chains(trace: Any, spread: Any, chains: np.ndarray, is_position: bool) -> None:
     trace.plot(chains.T, linewidth=0.5, alpha=0.6)
     trace.margins(x=0)
-    trace.locator_params(axis="y", nbins=4, integer=is_position, min_n_ticks=1)
+    trace.locator_params(axis="y", nbins=3, integer=is_position, min_n_ticks=1)
     trace.spines[["top", "right"]].set_visible(False)
     bins: Any = 40
     if is_position:
@@ -111,21 +108,30 @@ def _draw_chains(trace: Any, spread: Any, chains: np.ndarray, is_position: bool)
     spread.set_axis_off()
 
 
-def forecast(fit: xr.Dataset, figure: Figure, steps: int, future_breaks: bool) -> str:
+def forecast(
+    fit: xr.Dataset, figure: Figure, steps: int, future_breaks: bool, typed: dict[str, str]
+) -> str:
     """The fan chart, and its numbers."""
-    if "exog" in fit:
-        raise ValueError(
-            "A forecast needs the regressors' future values. Choose no exog, or pass them in a "
-            f"cell: explorer.fit.cp.plot.forecast({steps}, exog=...)."
-        )
+    exog = {name: _future_values(name, text, steps) for name, text in typed.items()} or None
     figure.set_layout_engine("constrained")
-    fit.cp.plot.forecast(steps, future_breaks=future_breaks, ax=figure.subplots())
+    fit.cp.plot.forecast(steps, exog, future_breaks, ax=figure.subplots())
     if fit["status"] != 0:
         return ""
-    ahead = fit.cp.forecast(steps, future_breaks=future_breaks)
+    ahead = fit.cp.forecast(steps, exog, future_breaks)
     names = [fit["observed"].dims[-1], "forecast", "lower", "upper"]
     frame = pd.DataFrame({name: ahead[name].values for name in names})
     return table("Forecast, with 95% intervals", _readable(frame, names[:1]))
+
+
+def _future_values(name: str, text: str, steps: int) -> np.ndarray:
+    """Read typed numbers. The last one holds for the remaining steps."""
+    try:
+        values = np.array([float(part) for part in text.split(",")])
+    except ValueError:
+        raise ValueError(
+            f"The future values of {name!r} must be numbers with commas between, not {text!r}."
+        ) from None
+    return values[np.arange(steps).clip(max=len(values) - 1)]
 
 
 def _readable(frame: pd.DataFrame, dates: Sequence[Any] = ()) -> pd.DataFrame:

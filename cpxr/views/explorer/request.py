@@ -20,6 +20,7 @@ class Request:
     ) -> None:
         self._y, self._options = y, dict(options)
         exog = options["exog"].items() if "exog" in options else []
+        exog += [options["weights"]] if "weights" in options else []
         exog = [part for item in exog for part in _arrays(item)]
         # A dimension that a regressor has is kept, with one label, for `detect` to align on.
         self._kept = [dim for dim in positions if any(dim in _dims(x.value) for x in exog)]
@@ -30,8 +31,8 @@ class Request:
             indexers, key = (by_position, at) if label is None else (by_label, label)
             indexers[dim] = [key] if dim in self._kept else key
         self._data = data.select("sel", by_label).select("isel", by_position)
-        if self._kept:
-            self._options["exog"] = _cut(options["exog"], data.value, positions)
+        for name in {"exog", "weights"} & set(options) if self._kept else ():
+            self._options[name] = _cut(options[name], data.value, positions)
         self._is_lazy = any(_is_lazy(item.value) for item in (data, *exog))
         named = [*(y if isinstance(y, list) else [y]), *(item.value for item in exog)]
         named += [options["dim"].value] if "dim" in options else []

@@ -15,6 +15,34 @@ _WIDTH_INCHES = 8.0
 _DOTS_AN_INCH = 120
 
 
+class _FutureRegressors(w.VBox, w.ValueWidget):
+    """A box for each regressor's future values, which start at its last one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.value: dict[str, str] = {}
+        self._boxes: dict[str, w.Text] = {}
+
+    def offer(self, fit: xr.Dataset | None) -> None:
+        """Show this fit's regressors, and keep what was typed for those that stay."""
+        if fit is None:
+            return
+        exog, boxes = fit.get("exog"), {}
+        for name in [] if exog is None else exog["regressor"].values.tolist():
+            if (box := self._boxes.get(name)) is None:
+                values = fit["exog"].sel(regressor=name).to_series().dropna()
+                box = w.Text(f"{values.iloc[-1]:g}" if len(values) else "", continuous_update=False)
+                box.observe(lambda _: self._read(), "value")
+            boxes[name] = box
+        self._boxes, note = boxes, "Future values, with commas between. The last one is kept."
+        rows = [markup.row(name, box) for name, box in boxes.items()]
+        self.children = [w.HTML(markup.block("note", note)), *rows] if rows else []
+        self._read()
+
+    def _read(self) -> None:
+        self.value = {name: box.value for name, box in self._boxes.items()}
+
+
 class _Tab:
     """A picture over tables, made by a function of `pages` from the fit and the tab's controls."""
 
@@ -42,11 +70,12 @@ class Tabs:
         steps = w.BoundedIntText(12, min=1, max=10_000, description="steps")
         steps.layout.width, steps.style.description_width = "130px", "initial"
         future = w.Checkbox(description="future breaks", indent=False)
+        self._regressors = _FutureRegressors()
         tabs = {
             "Breaks": _Tab(pages.breaks),
             "Parameters": _Tab(pages.parameters),
             "Diagnostics": _Tab(pages.diagnostics),
-            "Forecast": _Tab(pages.forecast, [steps, future]),
+            "Forecast": _Tab(pages.forecast, [steps, future, self._regressors]),
         }
         self._tabs, self._busy = list(tabs.values()), busy
         self._fit: xr.Dataset | None = None
@@ -61,6 +90,8 @@ class Tabs:
         """Draw the open tab from this fit, and leave the others until they are opened."""
         for at in self._drawn - {self.widget.selected_index}:
             self._tabs[at].draw(None)
+        self._fit = None  # Or the regressors' change would draw the old fit again.
+        self._regressors.offer(fit)
         self._fit, self._drawn = fit, set()
         self._draw()
 

@@ -10,33 +10,37 @@ import xarray as xr
 
 from cpxr.labelled.request.arguments import check_names
 from cpxr.views.explorer import markup
-from cpxr.views.explorer.catalogue import panel_dimensions
+from cpxr.views.explorer.catalogue import labelled_table, panel_dimensions
 from cpxr.views.explorer.controls import Controls
 from cpxr.views.explorer.origin import Origin
 from cpxr.views.explorer.pickers import Picker
 from cpxr.views.explorer.request import Request
+from cpxr.views.explorer.tablerequest import TableRequest
 from cpxr.views.explorer.tabs import Tabs
 
 
 class Explorer:
     """What `obj.cp.explore()` returns. A notebook shows it as a widget."""
 
-    def __init__(
-        self, obj: xr.Dataset | xr.DataArray, y: Any, options: Mapping[str, Any], origin: Origin
-    ) -> None:
+    def __init__(self, obj: Any, y: Any, options: Mapping[str, Any], origin: Origin) -> None:
         check_names("explore", options)
         if isinstance(obj, xr.Dataset) and "cpxr_format" in obj.attrs:
             raise ValueError("This is a fit. Explore the data, or draw the fit with .cp.plot().")
         self._data = origin.argument("data", obj)
         given = {name: origin.argument(name, value) for name, value in options.items()}
-        self._panels = panel_dimensions(obj, y, options.get("dim"))
+        self._request: Any = Request
+        dim = options.get("dim")
+        if not isinstance(obj, xr.Dataset | xr.DataArray):
+            obj, self._request = labelled_table(obj, options), TableRequest
+            dim = list(obj.dims)[-1]
+        self._panels = panel_dimensions(obj, y, dim)
         self._common = options.get("common")
         self._fit: xr.Dataset | None = None
         self._loaded: tuple[Any, Any] = (None, None)
         self._code, self._is_built = "", False
 
         exog = [item.value for item in given["exog"].items()] if "exog" in given else []
-        regressors = [name for name in exog if isinstance(name, str)]
+        regressors = [name for name in (*exog, options.get("weights")) if isinstance(name, str)]
         self._names = list(self._panels)
         self._series = [name for name in self._names if name not in regressors] or self._names
         self._variable = self._picker("variable", pd.Index(self._names, dtype=object))
@@ -107,7 +111,7 @@ class Explorer:
 
     def _refit(self, y: Any, name: Hashable, positions: Mapping[Hashable, int]) -> None:
         self._fit, self._code = None, ""
-        request = Request(self._data, y, positions, self._controls.options(name))
+        request = self._request(self._data, y, positions, self._controls.options(name))
         self._code = request.code
         if request.data_key != self._loaded[0]:
             self._loaded = (request.data_key, request.load())

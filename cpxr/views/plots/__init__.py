@@ -6,8 +6,9 @@ from typing import Any
 import xarray as xr
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.monitoring.watch import Watch, is_watch
 
-_KINDS = ("series", "heatmap", "maps")
+_KINDS = ("series", "heatmap", "maps", "event")
 
 
 class Plots:
@@ -26,10 +27,12 @@ class Plots:
 
         Parameters
         ----------
-        kind : {"series", "heatmap", "maps"}, optional
+        kind : {"series", "heatmap", "maps", "event"}, optional
             ``"series"`` shows the data, fit and break intervals over the break probability, and
             is the default up to 12 series. Beyond, a cube gets ``"maps"`` of the number of breaks
             and the date of the most certain one, and any other panel a ``"heatmap"``.
+            ``"event"`` maps the date and the magnitude of the largest break. What `monitor` returns
+            is drawn as ``"series"`` or ``"maps"``, with its alarms.
         prob : float
             The probability of each break's interval.
         ax : matplotlib Axes, or a list of them, optional
@@ -48,17 +51,57 @@ class Plots:
         >>> series.get_title("left")
         'Flow of the Nile at Aswan'
         """
-        from cpxr.views.plots import heatmap, maps, panel, series
+        from cpxr.views.plots import heatmap, maps, panel, series, watch
 
+        if is_watch(self._dataset):
+            return watch.draw(Watch(self._dataset), kind, ax)
         fit = self._fit()
         if kind is None:
             is_few = fit.dataset["status"].size <= panel.FEW
-            kind = "series" if is_few else "maps" if maps.plane(fit) else "heatmap"
+            kind = "series" if is_few else "maps" if maps.plane(fit.dataset) else "heatmap"
         if kind not in _KINDS:
             raise ValueError(f"kind={kind!r} is not a plot. Choose from {list(_KINDS)}.")
+        if kind == "event":
+            return self.event(ax=ax)
         if kind == "series":
             return series.draw(fit, ax, prob)
         return (maps if kind == "maps" else heatmap).draw(fit, ax)
+
+    def event(
+        self,
+        which: str = "largest",
+        direction: str | None = None,
+        start: Any = None,
+        end: Any = None,
+        *,
+        ax: Any = None,
+    ) -> Any:
+        """Map the date and the magnitude of one break in each series of a cube.
+
+        Parameters
+        ----------
+        which, direction, start, end
+            As in ``fit.cp.event``.
+        ax : matplotlib Axes, or a list of them, optional
+            Where to draw.
+
+        Returns
+        -------
+        array of matplotlib Axes
+
+        Examples
+        --------
+        >>> import cpxr, xarray as xr
+        >>> from matplotlib.figure import Figure
+        >>> cube = cpxr.datasets.nile().volume * xr.DataArray([[1, 2], [3, 4]], dims=("y", "x"))
+        >>> fit = cube.cp.detect(dim="year")
+        >>> date, size = fit.cp.plot.event(direction="down", ax=Figure().subplots())
+        >>> size.get_title("left")
+        'Change of level'
+        """
+        from cpxr.views.plots.maps import draw_event
+
+        return draw_event(self._fit(), ax, which, direction, start, end)
 
     def parameters(
         self, prob: float = 0.95, *, terms: str | Sequence[str] | None = None, ax: Any = None

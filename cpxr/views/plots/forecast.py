@@ -30,7 +30,7 @@ def draw(
         raise ValueError(f"history must be a whole number of rows, 1 or more, not {history!r}.")
     dataset = panel.loaded_to_go_on(fit)
     fans = {level: dataset.cp.forecast(steps, prob=level, **asked).compute() for level in levels}
-    timeline, length = Timeline(fit, steps), len(fit.axis)
+    timeline, length = Timeline.of(fit, steps), len(fit.axis)
     canvas, has_key = Canvas(ax, multiples(count, 3.2, 2.0)), False
     for cell, place in enumerate(panel.places(fit)):
         [each], one, remark = canvas.axes[cell], dataset.isel(place), ""

@@ -23,7 +23,7 @@ _SHADES = ["#ffffff", "#fbd9b0", style.INTERVAL, style.BREAK, "#4a1204"]
 
 def draw(fit: Fit, ax: Any) -> Any:
     """Draw the heat map. A lazy panel is reduced chunk by chunk."""
-    timeline, count = Timeline(fit), fit.dataset["status"].size
+    timeline, count = Timeline.of(fit), fit.dataset["status"].size
     starts, together = timeline.bins(_COLUMNS), math.ceil(count / _ROWS)
     has_posterior = "break_probability" in fit.dataset
     cells = _cells(fit, "break_probability" if has_posterior else "is_break", starts, together)

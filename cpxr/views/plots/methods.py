@@ -28,9 +28,11 @@ def draw(fit: Fit, ax: Any, top: int) -> Any:
     if isinstance(top, bool) or not isinstance(top, numbers.Integral) or top < 1:
         raise ValueError(f"top must be a whole number of candidates, 1 or more, not {top!r}.")
     count = panel.require_few(fit, "plot.methods()", _MOST_SERIES)
-    dataset, timeline, places = panel.loaded(fit, _NEEDED), Timeline(fit), panel.places(fit)
+    dataset, timeline, places = panel.loaded(fit, _NEEDED), Timeline.of(fit), panel.places(fit)
     each = [dataset.isel(place).transpose("spec", "method", ...) for place in places]
-    rows = [_rows(one, top) if naming.has_answer(one) else [] for one in each]
+    rows = [
+        _rows(one, top, fit.settings.is_automatic) if naming.has_answer(one) else [] for one in each
+    ]
     height = 0.21 * max(3, *map(len, rows)) + 0.6
     canvas = Canvas(ax, Grid(count, 1, (9, height), parts=(3.6, 1), sideways=True))
     for cell, (left, right) in enumerate(canvas.axes):
@@ -49,13 +51,15 @@ def draw(fit: Fit, ax: Any, top: int) -> Any:
     return canvas.result()
 
 
-def _rows(one: xr.Dataset, top: int) -> list[_Row]:
+def _rows(one: xr.Dataset, top: int, is_automatic: bool) -> list[_Row]:
     """List the best candidates, under a heading for each spec if both specs and methods vary."""
     specs, methods = one["spec"].values, one["method"].values
     weight: Any = one["weight"].values
     mdl = np.nan_to_num(one["candidate_mdl"].values, nan=-np.inf, neginf=-np.inf)
     best = int(one["best_spec"]), int(one["best_method"])
     ranked = sorted(np.ndindex(mdl.shape), key=lambda at: (at != best, -mdl[at]))
+    # The automatic call never scores most of its specs.
+    top = min(top, np.isfinite(mdl).sum()) if is_automatic else top
     shown, rest, rows = ranked[:top], ranked[top:], []
     if min(mdl.shape) == 1:
         rows = [

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from cpxr.labelled.fit.reopened import Fit, skipped_message
+from cpxr.labelled.monitoring.watch import Watch
 
 FEW = 12
 # The results that `parameters` and `forecast` do not go on from.
 _OUTCOMES = ("coef", "sigma", "fitted", "regime", "break_probability", "n_breaks_probability")
 
 
-def require_few(fit: Fit, what: str, most: int = FEW) -> int:
+def require_few(fit: Fit | Watch, what: str, most: int = FEW) -> int:
     """Return the number of series, if it is small enough to draw each."""
     status = fit.dataset["status"]
     if status.size > most:
@@ -38,7 +39,7 @@ def loaded_to_go_on(fit: Fit) -> xr.Dataset:
     return loaded(fit, [str(name) for name in fit.dataset.data_vars if name not in _OUTCOMES])
 
 
-def places(fit: Fit) -> list[dict[Hashable, int]]:
+def places(fit: Fit | Watch) -> list[dict[Hashable, int]]:
     """Return the indexer of each series."""
     shape = fit.dataset["status"].shape
     return [dict(zip(fit.panel, place, strict=True)) for place in np.ndindex(shape)]

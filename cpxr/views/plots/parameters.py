@@ -24,7 +24,7 @@ def draw(fit: Fit, ax: Any, prob: float, terms: str | Sequence[str] | None) -> A
     asked = None if terms is None else [terms] if isinstance(terms, str) else list(terms)
     if asked is not None and not (asked and set(asked) <= set(known)):
         raise ValueError(f"terms={terms!r} must name some of this fit's terms: {known}.")
-    dataset, timeline = panel.loaded_to_go_on(fit), Timeline(fit)
+    dataset, timeline = panel.loaded_to_go_on(fit), Timeline.of(fit)
     paths, places = dataset.cp.parameters(prob).compute(), panel.places(fit)
     shown = asked or [term for term in known if _matters(paths.sel(term=term)) or term == "sigma2"]
     columns = count if count > 1 else 1 if len(shown) <= 3 else 2 if len(shown) <= 12 else 4

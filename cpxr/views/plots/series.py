@@ -10,6 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cpxr.labelled.answers.breaks import find_breaks, warn_of_pinned
+from cpxr.labelled.fit.formats import added_names
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.views import naming
 from cpxr.views.plots import panel, style, traces
@@ -26,10 +28,11 @@ _BARS = 4000
 def draw(fit: Fit, ax: Any, prob: float) -> Any:
     """Draw one series, or small multiples."""
     count = panel.require_few(fit, 'plot(kind="series")')
-    dataset, timeline = panel.loaded(fit, _NEEDED), Timeline(fit)
+    added = added_names(fit.dataset)
+    dataset, timeline = panel.loaded(fit, [*_NEEDED, *added.values()]), Timeline.of(fit)
     places = panel.places(fit)
     each = [dataset.isel(place) for place in places]
-    tables = [one.cp.breaks(prob) if naming.has_answer(one) else None for one in each]
+    tables = [_table(one, prob) if naming.has_answer(one) else None for one in each]
     if "break_probability" in dataset:
         canvas = Canvas(ax, multiples(count, 3.8, 2.3, parts=(3.2, 1)))
     else:
@@ -43,6 +46,12 @@ def draw(fit: Fit, ax: Any, prob: float) -> Any:
         else:
             entries |= _fit(top, timeline.x, one, table["position"].to_numpy())
             entries |= _breaks(top, timeline, fit, table, prob)
+            if "is_outlier" in added:
+                entries |= _outliers(top, timeline.x, one, one[added["is_outlier"]].values == 1)
+            if "is_searched" in added and fit.settings.known_breaks is None:
+                entries |= _unsearched(
+                    [top, *below], timeline, one[added["is_searched"]].values == 1
+                )
         style.title(top, naming.named(fit, dataset, places[cell]), _model(one, table))
         style.y_label(top, naming.described(one, "units"))
         for strip in below:
@@ -60,12 +69,52 @@ def draw(fit: Fit, ax: Any, prob: float) -> Any:
     return canvas.result()
 
 
+def _table(one: xr.Dataset, prob: float) -> pd.DataFrame:
+    fit = Fit(one)
+    found = find_breaks(fit, prob)
+    warn_of_pinned(fit, found)
+    return pd.DataFrame({"position": found.position, "lower": found.lower, "upper": found.upper})
+
+
+def _outliers(ax: Axes, x: np.ndarray, one: xr.Dataset, flags: np.ndarray) -> dict[str, Any]:
+    if not flags.any():
+        return {}
+    look: dict[str, Any] = {"color": style.OUTLIER, "marker": "o", "markerfacecolor": "none"}
+    size = float(np.interp(flags.sum(), [20, 500], [5, 2]))
+    [marks] = ax.plot(
+        x[flags],
+        one["observed"].values[flags],
+        linestyle="none",
+        markersize=size,
+        label="outliers",
+        **look,
+    )
+    return {"Outlier": marks}
+
+
+def _unsearched(axes: list[Axes], timeline: Timeline, flags: np.ndarray) -> dict[str, Any]:
+    """Shade the ends where no break could be found."""
+    rows, edges = np.flatnonzero(flags), timeline.edges()
+    spans = [edges[[0, rows[0]]], edges[[rows[-1] + 1, -1]]] if len(rows) else [edges[[0, -1]]]
+    look: dict[str, Any] = {"facecolor": style.RULE, "linewidth": 0}
+    for ax in axes:
+        boxes = _boxes(ax, spans, label="not searched", zorder=0.2, **look)
+        ax.add_collection(boxes, autolim=False)
+    return {"Not searched": Patch(**look)}
+
+
+def _boxes(ax: Axes, spans: Any, **look: Any) -> PolyCollection:
+    corners = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in spans]
+    return PolyCollection(corners, transform=ax.get_xaxis_transform(), **look)
+
+
 def _model(one: xr.Dataset, table: pd.DataFrame | None) -> str:
     if table is None:
         return ""
     spec, method = (one[name].values[int(one[f"best_{name}"])] for name in ("spec", "method"))
     breaks = {0: "no break", 1: "1 break"}.get(len(table), f"{len(table):,} breaks")
-    return f"{breaks} · {spec} · {method}"
+    parts = [part for part in spec.split(" | ") if not part.startswith("fixed: ")]
+    return " · ".join([breaks, *parts, method])
 
 
 def _fit(ax: Axes, x: np.ndarray, one: xr.Dataset, cuts: np.ndarray) -> dict[str, Any]:
@@ -90,14 +139,9 @@ def _breaks(
     mark = Line2D([], [], color=style.BREAK, marker="|", markersize=7, linestyle="none")
     if "break_probability" not in fit.dataset:
         return {"Break": mark}
-    labels, edges = fit.axis.labels, timeline.edges()
-    lower, upper = (labels.get_indexer(table[name]) for name in ("lower", "upper"))
-    boxes = [
-        [(a, 0), (a, 1), (b, 1), (b, 0)]
-        for a, b in zip(edges[lower], edges[upper + 1], strict=True)
-    ]
+    edges, (lower, upper) = timeline.edges(), table[["lower", "upper"]].to_numpy(np.int64).T
     look: dict[str, Any] = {"facecolor": style.INTERVAL, "alpha": 0.35, "linewidth": 0}
-    spans = PolyCollection(boxes, transform=ax.get_xaxis_transform(), label="intervals", **look)
+    spans = _boxes(ax, zip(edges[lower], edges[upper + 1], strict=True), label="intervals", **look)
     ax.add_collection(spans, autolim=False)
     return {f"Break, {100 * prob:g}% interval": (Patch(**look), mark)}
 

@@ -15,6 +15,7 @@ FIT = "#0b6fb0"
 BAND = "#cfe3f2"
 BREAK = "#d1500f"
 INTERVAL = "#f5a25d"
+OUTLIER = "#8e3fa8"
 QUIET = "#6b7078"
 RULE = "#e4e6e9"
 SKIPPED = "#b4b7bc"
@@ -111,7 +112,7 @@ def say(ax: Axes, message: str) -> None:
 
 def name_rows(ax: Axes, places: list[float], names: list[str]) -> None:
     """Name the rows of a chart. Without a layout engine, narrow the axes until the names fit."""
-    names = [literal(name, 36) for name in names]
+    names = [literal(name, 56) for name in names]
     ax.set_yticks(places, names)
     ax.tick_params(axis="y", length=0)
     if ax.figure.figure.get_layout_engine() is None and names:  # type: ignore[union-attr]

@@ -1,5 +1,6 @@
 """Place any kind of time label on a matplotlib axis."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import cftime
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.time.timeaxis import TimeAxis
 from cpxr.views.plots import style
 
 _SECONDS = {
@@ -26,14 +28,13 @@ _CALENDAR_STEPS = [
 
 
 class Timeline:
-    """The rows of a fit, and `steps` future ones, as the numbers `x`.
+    """The labels of an axis as the numbers `x`.
 
     Dates are matplotlib's own numbers. Other calendars are decimal years, durations are counted
     in a unit that suits them, and text is counted in rows.
     """
 
-    def __init__(self, fit: Fit, steps: int = 0) -> None:
-        axis, attrs = fit.axis.extended(steps), fit.dataset[fit.dim].attrs
+    def __init__(self, axis: TimeAxis, attrs: Mapping[Any, Any]) -> None:
         self._index, self._kind, self._zone = axis.index, axis.kind, axis.time_zone
         name, units = str(attrs.get("long_name", axis.name)), axis.units
         if self._kind == "dates" and not 1 < self._index[0].year <= self._index[-1].year < 9999:
@@ -56,6 +57,11 @@ class Timeline:
         self.units = units
         is_evident = self._kind == "dates" and name.lower() in ("time", "date") and not units
         self.name = "" if is_evident else f"{name} ({units})" if units else name
+
+    @classmethod
+    def of(cls, fit: Fit, steps: int = 0) -> "Timeline":
+        """Place the rows of a fit, and `steps` future ones."""
+        return cls(fit.axis.extended(steps), fit.dataset[fit.dim].attrs)
 
     def edges(self) -> np.ndarray:
         """Return the limits of the stretch that each row stands for."""

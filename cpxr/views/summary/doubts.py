@@ -12,8 +12,8 @@ _SENTENCES = {
     "may be only such spells, which a GARCH model describes better.",
     "tails": "The residuals have heavy tails or outliers (kurtosis {:.1f}, against 3). They can "
     "pass for breaks.",
-    "cycle": "A cycle with a period of {} is left in the residuals. It can hide breaks, or pass for "
-    "them.",
+    "cycle": "A cycle with a period of {} is left in the residuals. It can hide breaks, or pass "
+    "for them.",
     "gradual": "The change looks gradual: the breaks may be a staircase drawn through a smooth "
     "curve, and then their dates mean little.",
 }

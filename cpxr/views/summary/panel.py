@@ -18,9 +18,8 @@ _FEW, _MOST_NAMES = 5, 12
 def of_panel(fit: Fit) -> list[Section]:
     """Return the sections for several series, in one pass over a lazy fit."""
     quantities, dates = Quantities(fit), words.Dates(fit)
-    also = {k: fit.variables[k] for k in ("best_spec", "near_unit_root") if k in fit.variables}
-    if "n_factors" in fit.variables:
-        also["n_factors"] = fit.variables["n_factors"]
+    names: list[str] = ["best_spec", "near_unit_root", "n_factors"]
+    also = {name: fit.variables[name] for name in names if name in fit.variables}
     found = find_breaks(fit, 0.95, also | {"changes": quantities.find(0.95)})
     sections = [_overview(fit, found, dates)]
     if len(found.cells):
@@ -29,7 +28,8 @@ def of_panel(fit: Fit) -> list[Section]:
         else:
             common = Counter(found.position.tolist()).most_common(_FEW)
             listing = ", ".join(f"{dates(at)} ({count:,} series)" for at, count in common)
-            sections.append(Section("Commonest dates", [f"{listing}."]))
+            if common[0][1] > 1:
+                sections.append(Section("Commonest dates", [f"{listing}."]))
         sections.append(_largest(fit, found, quantities, dates))
     place = ", ".join(f"{dim!r}: 0" for dim in fit.panel)
     advice = f"Select a series to check its residuals:\nfit.isel({{{place}}}).cp.summary()"
@@ -55,8 +55,8 @@ def _overview(fit: Fit, found: Breaks, dates: words.Dates) -> Section:
         sentences.append(f'The commonest model, for {count:,} series, is "{label}".')
     if np.nanmax(found.by_series.get("n_factors", 0)) > 0:
         sentences.append("The series' errors move together, and the breaks allow for that.")
-    if count := np.count_nonzero(found.by_series.get("near_unit_root", 0) == 1):
-        sentences.append(f"In {count:,} near a unit root, high probabilities are too high.")
+    if wandering := np.count_nonzero(found.by_series.get("near_unit_root", 0) == 1):
+        sentences.append(f"Near a unit root, as in {wandering:,}, high probabilities are too high.")
     name = naming.heading(fit.settings.name, fit.panel, fit.dataset)
     title = f"{len(status):,} series, {counts[1:].sum():,} with a break"
     return Section(f"{name}: {title}" if name else title, sentences)
@@ -84,9 +84,8 @@ def _shared(fit: Fit, found: Breaks, quantities: Quantities, dates: words.Dates)
         names = [f"{_name(fit, cell)} ({quantities.kind(values)})" for _, cell, values in clearest]
         names += [f"{len(changed[at]) - _MOST_NAMES:,} more"] * (len(changed[at]) > _MOST_NAMES)
         text = f"{len(changed[at]):,} series clearly changed: {words.joined(names)}"
-        items.append(
-            f"{when(fit, found, rows[at], dates)}: {text if names else 'no one series clearly changed'}."
-        )
+        text = text if names else "no one series clearly changed"
+        items.append(f"{when(fit, found, rows[at], dates)}: {text}.")
     more = f", the {_FEW} widest of {len(rows):,}" * (len(rows) > _FEW)
     return Section(f"Shared breaks{more}", items=items)
 

@@ -58,7 +58,7 @@ def _overview(fit: Fit, residuals: Residuals, dates: words.Dates) -> list[str]:
         else:
             sentences.append(f"The probability of no break is {words.chance(none)}.")
         if not int(variables["n_breaks"]) and none < _LIKELY and "break_probability" in variables:
-            likeliest = dates(variables["break_probability"].values.argmax())
+            likeliest = dates(int(variables["break_probability"].values.argmax()))
             sentences.append(f"So a break is likely, but no one date is; the best is {likeliest}.")
     if searched is not None:
         sentences.append(f"Breaks could be found from {dates.period(*searched[[0, -1]])}.")

@@ -1,0 +1,83 @@
+"""The bare call on ordinary series: outliers, counts, short series, cycles and greenness."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import cpxr
+from tests.studies import kinds
+from tests.studies.kinds import KINDS, Kind
+from tests.studies.report import main
+
+REPLICATIONS = 400
+DATED = {
+    "Gaussian": Kind(lambda r, t: kinds.normal(r, t) + 1.5 * (t >= 180), 300, (180,)),
+    "t(3)": Kind(lambda r, t: r.standard_t(3, len(t)) + 2 * (t >= 180), 300, (180,)),
+    "spikes": Kind(
+        lambda r, t: kinds.normal(r, t) + kinds.spiked(r, t) + 2 * (t >= 180), 300, (180,)
+    ),
+    "counts": Kind(lambda r, t: r.poisson(1 + 1.5 * (t >= 180)), 300, (180,)),
+    "rare counts": Kind(lambda r, t: r.poisson(0.2 + 0.8 * (t >= 180)), 300, (180,)),
+    "months": KINDS["season"]["months, shift"],
+}
+SMALL = [
+    (20, 1, 2),
+    (20, 1, 4),
+    (30, 1, 8),
+    (60, 1, 5),
+    (40, 2, 4),
+    (48, 3, 5),
+    (40, 4, 6),
+    (200, 3, 4),
+]
+
+
+def right(kind, fit):
+    return 100 * np.mean([kind.is_right(np.flatnonzero(row)) for row in fit.is_break.values])
+
+
+def study(replications=REPLICATIONS):
+    warnings.simplefilter("ignore", UserWarning)
+    rows = {
+        (family, name): right(kind, kind.panel(replications).cp.detect(posterior=None))
+        for family, members in KINDS.items()
+        for name, kind in members.items()
+    }
+    yield "rates", "Series with exactly the right breaks (%)", pd.Series(rows).to_frame("right")
+
+    rows = {name: _coverage(kind, replications) for name, kind in DATED.items()}
+    yield "dates", "Coverage (%) of 95% intervals for the date", pd.DataFrame(rows).T.round(1)
+
+    rows = {case: _false_alarms(*case, replications) for case in SMALL}
+    table = pd.DataFrame(rows).T.rename_axis(["rows", "terms", "min_size"])
+    yield "short", "False alarms (%) on noise with a small min_size", table
+
+
+def _coverage(kind, replications):
+    [truth], fit = kind.labels[list(kind.breaks)], kind.panel(replications, seed=1).cp.detect()
+    table = fit.cp.breaks()
+    holds = (table["lower"] <= truth) & (truth <= table["upper"])
+    is_alone = ~table["series"].duplicated(keep=False)
+    return {"one break found": 100 * holds[is_alone].mean(), "all intervals": 100 * holds.mean()}
+
+
+def _false_alarms(length, n_terms, min_size, replications):
+    rng = np.random.default_rng([length, n_terms, min_size])
+    y = xr.DataArray(rng.normal(size=(replications, 10, length)), dims=("trial", "series", "time"))
+    exog = rng.normal(size=(length, n_terms - 1)) if n_terms > 1 else None
+    calls = {
+        "paper's model": (y[:, :4], {}),
+        "t noise": (y[:, :2], {"noise": "t"}),
+        "one variance": (y[:, :2], {"fixed": "sigma"}),
+        "ten in common": (y, {"common": "series"}),
+        "both": (y, {"common": "series", "fixed": "sigma"}),
+    }
+    shared = {"trend": "c", "exog": exog, "min_size": min_size, "posterior": None}
+    fits = {name: cpxr.detect(data, **shared, **own) for name, (data, own) in calls.items()}
+    return {name: round(100 * (fit.n_breaks > 0).mean().item(), 1) for name, fit in fits.items()}
+
+
+if __name__ == "__main__":
+    main(study, __doc__, replications=REPLICATIONS)
