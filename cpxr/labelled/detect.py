@@ -9,13 +9,13 @@ import xarray as xr
 
 from cpxr.core.detection import detect as core
 from cpxr.core.models.model import Model, Status
-from cpxr.labelled.fit.layout import assemble, stored_operands
+from cpxr.labelled.fit.layout import assemble, chunked_as, stored_operands
 from cpxr.labelled.reading.floats import place
 from cpxr.labelled.reading.inputs import Inputs
 from cpxr.labelled.request.arguments import check_names, takes_arguments
 from cpxr.labelled.request.request import read_request, too_short
 from cpxr.labelled.request.settings import Settings
-from cpxr.labelled.running.blocks import Result, map_panel
+from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.running.groups import GROUP, cell_unit, input_operands
 from cpxr.labelled.time.timeaxis import TimeAxis
 
@@ -71,7 +71,9 @@ def _run(inputs: Inputs, settings: Settings) -> dict[str, xr.Variable]:
     function, unit = partial(core.detect, model, tuple(results)), cell_unit(settings.common)
     found = map_panel(function, operands, results, settings.is_thread_safe, unit, [*later.values()])
     if later:
-        stored = [*operands, *stored_operands(found, settings)]
+        chunks = found["fitted"].chunksizes
+        data = [Operand(chunked_as(variable, chunks), dims) for variable, dims in operands]
+        stored = [*data, *stored_operands(found, settings)]
         found |= map_panel(partial(core.coefficients, model), stored, later)
     elif found["status"].size == 1:
         _refuse_a_lone_failure(found["status"].values.item(), inputs, settings, model)

@@ -22,7 +22,7 @@ FORBIDDEN = {
 # Each part imports only from those before it.
 ORDER = {
     "core": [
-        *("compute", "segments", "noises", "models", "searches", "posteriors", "sampling"),
+        *("compute", "segments", "noises", "models", "joint", "searches", "posteriors", "sampling"),
         *("candidates", "detection", "answers"),
     ],
     "labelled": [

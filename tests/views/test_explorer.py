@@ -331,7 +331,7 @@ def test_what_no_control_can_mend_is_raised(ds):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_warnings_are_shown_in_the_widget(ds):
-    explorer = ds.isel(time=slice(60)).cp.explore()
+    explorer = ds.isel(time=slice(60)).cp.explore(trend=["c", "ct"], lags=1)
     assert "no room" in shown(explorer, "warning")
     choose(explorer, trend="c: intercept")
     assert not shown(explorer, "warning")
@@ -356,7 +356,11 @@ def test_labels_stay_text_in_every_tab(ds, pictures):
     )
     data[ODD + "2"].attrs["units"] = ODD
     explorer = data.cp.explore(exog=ODD + "3")
-    for title, word in {"Breaks": "lower", "Parameters": ODD, "Diagnostics": "r_hat"}.items():
+    for title, word in {
+        "Breaks": "The model has",
+        "Parameters": ODD,
+        "Diagnostics": "r_hat",
+    }.items():
         tab = open_tab(explorer, title)
         assert word in shown(tab, "tables")
         assert inside(tab, w.Image)[0].value
@@ -367,7 +371,12 @@ def test_labels_stay_text_in_every_tab(ds, pictures):
 def test_the_forecast_follows_its_controls(ds):
     explorer = ds.cp.explore(exog="z")
     tab = open_tab(explorer, "Forecast")
-    assert "future values" in shown(tab, "error")
+    [box] = inside(tab, w.Text)
+    box.value = "1, 2"
+    expected = explorer.fit.cp.forecast(12, {"z": [1] + [2] * 11})
+    assert f"<td>{expected.forecast.values[-1]:.4g}</td>" in shown(tab, "tables")
+    box.value = "soon"
+    assert "future values of" in shown(tab, "error")
     choose(explorer, exog=("(none)",))
     inside(tab, w.BoundedIntText)[0].value = 3
     expected = explorer.fit.cp.forecast(3)
@@ -378,7 +387,7 @@ def test_the_forecast_follows_its_controls(ds):
 def test_a_series_without_breaks_or_data_has_every_tab(ds):
     data = ds.x.where(ds.site != "q")
     explorer = data.cp.explore(trend="c")
-    assert "No break." in shown(explorer, "tables")
+    assert "The probability of no break is 0.9" in shown(explorer, "tables")
     assert "sigma2" in shown(open_tab(explorer, "Diagnostics"), "tables")
     choose(explorer, site="q")
     assert "no data" in shown(explorer, "error")

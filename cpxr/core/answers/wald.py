@@ -23,6 +23,7 @@ class _Null(NamedTuple):
     terms: Floats  # (row, term): orthonormal, and the first span those that may break
     n_breaking: int
     errors: Floats
+    has_trend: bool  # among those that may break
 
 
 def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]:
@@ -32,11 +33,10 @@ def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]
     for group, contest in restore(stored, model):
         estimate, known = contest.winner.at(np.empty(0, np.int64)), contest.group.known
         fitted = estimate.fitted(estimate.regimes().coef)
-        has_trend = model.terms.elapsed is not None and 1 in estimate.spec.breaking
         for series in estimate.design.counts.nonzero()[0].tolist():
             null = _null(estimate, series, fitted[series])
             if known is None:
-                result[:, group, series] = _sup_wald(null, is_robust, has_trend)
+                result[:, group, series] = _sup_wald(null, is_robust)
             else:
                 dates = np.append(0, estimate.design.used[series].cumsum())[known]
                 result[:, group, series] = _chow(null, dates, is_robust)
@@ -59,7 +59,8 @@ def _null(estimate: Estimate, series: int, fitted: Floats) -> _Null:
             basis = np.column_stack([basis, rest / size])
             n_breaking += j < len(estimate.spec.breaking)
     errors = (values[-1] - fitted[used]) * working / roots
-    return _Null(basis, n_breaking, errors - basis @ (errors @ basis))
+    has_trend = estimate.terms.elapsed is not None and 1 in estimate.spec.breaking
+    return _Null(basis, n_breaking, errors - basis @ (errors @ basis), has_trend)
 
 
 def _alternative(null: _Null, dates: Ints) -> tuple[Floats, Floats]:
@@ -83,13 +84,13 @@ def _chow(null: _Null, dates: Ints, is_robust: bool) -> tuple[float, float]:
         return np.nan, np.nan
     variance = np.eye(n_tested) * max(errors @ errors / freedom, 1e-30 * score @ score)
     if is_robust and errors @ errors > 1e-20 * score @ score:
-        parts = _independent_parts(basis, errors, freedom)
+        parts = _independent_parts(basis, errors, freedom, null.has_trend)
         variance = parts.T @ parts
     statistic = score @ np.linalg.pinv(variance, hermitian=True) @ score
     return float(statistic), fdtrc(n_tested, freedom, statistic / n_tested)
 
 
-def _sup_wald(null: _Null, is_robust: bool, has_trend: bool) -> tuple[float, float]:
+def _sup_wald(null: _Null, is_robust: bool) -> tuple[float, float]:
     (length, n_terms), k = null.terms.shape, null.n_breaking
     edge, freedom = max(int(TRIMMING * length), k + 1), length - n_terms - k
     if not k or freedom < 1 or 2 * edge > length:
@@ -110,17 +111,19 @@ def _sup_wald(null: _Null, is_robust: bool, has_trend: bool) -> tuple[float, flo
     best, total = int(explained.argmax()), null.errors @ null.errors
     statistic = explained[best] * freedom / max(total - explained[best], 1e-30 * total, 1e-300)
     if is_robust and explained[best] < total * (1 - 1e-12):
-        parts = _independent_parts(null.terms, _alternative(null, dates[best, None])[1], freedom)
+        parts = _independent_parts(
+            null.terms, _alternative(null, dates[best, None])[1], freedom, null.has_trend
+        )
         late = from_each_date(parts[:, :k], parts)
         mixed = late @ overlap.swapaxes(1, 2)
         whole = overlap @ (parts.T @ parts) @ overlap.swapaxes(1, 2)
         statistic = wald(late[..., :k] - mixed - mixed.swapaxes(1, 2) + whole).max()
     # A trend's information grows with the cube of the rows, so the process decorrelates sooner.
-    duration = 2 * math.log((1 - TRIMMING) / TRIMMING) * (k + 2 * has_trend) / k
+    duration = 2 * math.log((1 - TRIMMING) / TRIMMING) * (k + 2 * null.has_trend) / k
     return statistic, pvalue(statistic, k, duration)
 
 
-def _independent_parts(terms: Floats, errors: Floats, freedom: int) -> Floats:
+def _independent_parts(terms: Floats, errors: Floats, freedom: int, has_trend: bool) -> Floats:
     """Return uncorrelated rows whose sum is terms.T @ errors.
 
     An autoregression prewhitens the errors, and its inverse recolours the terms.
@@ -135,8 +138,8 @@ def _independent_parts(terms: Floats, errors: Floats, freedom: int) -> Floats:
     lags = min(
         fits, key=lambda a: length * math.log(moments[0] - a @ moments[1 : len(a) + 1]) + 3 * len(a)
     )
-    # Residuals are less persistent than errors, by about this much for each mean that was fitted.
-    lags[0] += (2 + 4 * max(lags.sum(), 0)) / length
+    # Residuals are less persistent than errors, by about this much, and more beside trends.
+    lags[0] += (2 + 4 * max(lags.sum(), 0)) * (1 + 2 * has_trend) / length
     if lags.sum() > _MOST_PERSISTENT:
         lags *= _MOST_PERSISTENT / lags.sum()
     polynomial = np.append(1, -lags)

@@ -8,9 +8,9 @@ import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.models.criterion import spaced
+from cpxr.core.joint.criterion import spaced
+from cpxr.core.joint.series import Members
 from cpxr.core.models.model import Method, Model, Spec
-from cpxr.core.models.series import Members
 from cpxr.core.posteriors.paths import Posterior
 from cpxr.core.searches import search_for
 

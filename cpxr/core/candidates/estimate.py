@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.compute.compiled import Floats, Ints, kernel
 from cpxr.core.models.calibration import calibrated_g, variance_ratios
 from cpxr.core.models.design import Design
 from cpxr.core.models.model import Spec, Terms
@@ -62,10 +62,7 @@ class Estimate:
 
     def fitted(self, coef: Floats) -> Floats:
         """Return the means on (series, row), from coefficients on (regime, series, own term)."""
-        result = np.empty(self.design.used.shape)
-        for own, start, stop in zip(coef, self.bounds, self.bounds[1:], strict=False):
-            rows = self.values[:, self.columns, start:stop]
-            result[:, start:stop] = (own[..., None] * rows).sum(axis=1)
+        result = _means(self.values, np.array(self.columns, np.int64), self.bounds, coef)
         return np.maximum(result, 0) if self.noise.is_counts else result
 
     def draw_common(self, size: int, rng: np.random.Generator) -> Common:
@@ -108,3 +105,16 @@ class Estimate:
         """Return the log density of observations, or the log probability of counts."""
         unit = self.unit[series]
         return self.noise.log_density(y / unit, mean / unit, weight, variance, self.shape[series])
+
+
+@kernel
+def _means(values: Floats, columns: Ints, bounds: Ints, coef: Floats) -> Floats:
+    result = np.empty((len(values), values.shape[2]))
+    for series in range(len(values)):
+        for regime in range(len(coef)):
+            for row in range(bounds[regime], bounds[regime + 1]):
+                total = 0.0
+                for j in range(len(columns)):
+                    total += coef[regime, series, j] * values[series, columns[j], row]
+                result[series, row] = total
+    return result

@@ -9,10 +9,10 @@ from cpxr.core.candidates.correlated import Correlated
 from cpxr.core.candidates.exact import Exact
 from cpxr.core.candidates.iterated import Iterated
 from cpxr.core.compute.compiled import Flags, Ints
+from cpxr.core.joint.series import Members
 from cpxr.core.models.comovement import Comovement
 from cpxr.core.models.design import Design
 from cpxr.core.models.model import Model, Spec
-from cpxr.core.models.series import Members
 from cpxr.core.noises import NOISES
 
 _KEPT_NUMBERS = 2**22  # in the designs of the candidates that are remembered
@@ -30,9 +30,10 @@ class Group:
         self.members = Members(design, model.terms)
         self.has_term = np.ones(model.terms.size, np.bool_) if has_term is None else has_term
         self.shortest = min(filter(None, design.counts.tolist()))
-        self._is_counts = bool(design.count_unit[design.counts > 0].all())
+        self._is_counts = np.count_nonzero(design.count_unit) == np.count_nonzero(design.counts)
         self._candidates: dict[int, Candidate] = {}
         self._specs: dict[int, Spec] = {}
+        self._rooms: dict[int, bool] = {}
 
     @cached_property
     def comovement(self) -> Comovement:
@@ -48,16 +49,16 @@ class Group:
     @property
     def has_waves(self) -> bool:
         """Whether the group supports any wave."""
-        return bool(self.has_term[self.model.terms.wave_columns].any())
+        return any(self.has_term[self.model.terms.wave_columns].tolist())
 
     def use_terms(self, has_term: Flags) -> None:
         """Change the waves of the specs that adapt."""
-        self.has_term, self._candidates, self._specs = has_term, {}, {}
+        self.has_term, self._candidates, self._specs, self._rooms = has_term, {}, {}, {}
 
     def spec(self, i: int) -> Spec:
         """Return a spec with the waves that the group supports."""
         if i not in self._specs:
-            self._specs[i] = self.model.specs[i].among(self.has_term)
+            self._specs[i] = self.model.specs[i].among(self.has_term.tolist())
         return self._specs[i]
 
     def competes(self, i: int) -> bool:
@@ -77,7 +78,9 @@ class Group:
 
     def has_room(self, i: int) -> bool:
         """Say whether a spec could have a break."""
-        return self.model.has_room(self.spec(i), len(self.design.rows))
+        if i not in self._rooms:
+            self._rooms[i] = self.model.has_room(self.spec(i), len(self.design.rows))
+        return self._rooms[i]
 
     def candidate(self, i: int) -> Candidate:
         """Return the candidate of a spec."""

@@ -9,10 +9,10 @@ from cpxr.core.candidates.candidate import Candidate, Chains
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.candidates.jointestimate import JointEstimate
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.models.criterion import Criterion
+from cpxr.core.joint.criterion import Criterion
+from cpxr.core.joint.moves import moves_from
+from cpxr.core.joint.working import for_searching
 from cpxr.core.models.model import Method
-from cpxr.core.models.moves import moves_from
-from cpxr.core.models.working import for_searching
 from cpxr.core.posteriors.local import local_posterior, places
 from cpxr.core.posteriors.paths import Posterior, choose
 from cpxr.core.searches import find_breaks, search_for

@@ -4,11 +4,11 @@ import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.models.criterion import Criterion, JointFit
-from cpxr.core.models.joint import STRAY, Solution
+from cpxr.core.joint.criterion import Criterion, JointFit
+from cpxr.core.joint.fit import STRAY, Solution
+from cpxr.core.joint.series import Member
+from cpxr.core.joint.working import for_answers
 from cpxr.core.models.regression import Fits
-from cpxr.core.models.series import Member
-from cpxr.core.models.working import for_answers
 from cpxr.core.segments.factors import solve
 
 
@@ -72,7 +72,7 @@ class JointEstimate(Estimate):
         factors[..., -1, -1] += (factors[..., fixed, fixed] * factors[..., fixed, -1] ** 2).sum(-1)
         factors[..., fixed, :] = 0.0
         factors[..., fixed, fixed] = 1.0
-        coef, root, sigma = solve(factors, count, regression.segments.limits, regression.units)
+        coef, root, sigma, _ = solve(factors, count, regression.segments.limits, regression.units)
         own = root[..., :n_breaking] / np.sqrt(self._efficiency)[:, None, None]
         totals = np.maximum(self.design.counts, 1.0)
         freedom = np.maximum(count - n_breaking - len(fixed) * count / totals, 1)

@@ -4,16 +4,42 @@ It searches the simplest specs first. Then it scores the leader's neighbours at 
 breaks, and searches those that come near, until no neighbour is left.
 """
 
+import math
+
 import numpy as np
 
 from cpxr.core.candidates.group import Group
-from cpxr.core.compute.compiled import Ints
+from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.cycles import supported_terms
 from cpxr.core.detection.kinship import kinship
+from cpxr.core.models.model import Spec
 
 _NEAR = 6.0  # below the leader, at the leader's breaks or at none
 _NOISE_NEAR = 1.5  # A noise that gains nothing at those breaks would find no others.
+_FEWEST_TO_TELL = 400
 _TIE = 1e-6
+
+
+def _is_coloured(errors: Floats) -> bool:
+    """Say whether errors are no white noise around steps, nor around straight pieces.
+
+    Its first and second differences would have autocorrelations of -1/2 and -2/3.
+    """
+    for expected in (-1 / 2, -2 / 3):
+        errors = np.diff(errors)
+        if len(errors) < _FEWEST_TO_TELL // 2:
+            return False
+        limit = 4 * np.partition(np.abs(errors), len(errors) // 2)[len(errors) // 2]
+        clipped = errors.clip(-limit, limit)
+        margin = 0.03 + 2.5 / len(errors) ** 0.5
+        if not limit or abs(clipped[1:] @ clipped[:-1] / (clipped @ clipped) - expected) < margin:
+            return False
+    return True
+
+
+def _freedom(spec: Spec) -> set[int]:
+    """Return the columns that break, and -1 if the variance does."""
+    return {*spec.breaking, *[-1] * (not spec.one_variance)}
 
 
 class Climb:
@@ -60,7 +86,9 @@ class Climb:
 
     def _seed(self, hint: Ints | None = None) -> None:
         """Search the specs whose regimes can be shortest, in the noise that suits no break."""
-        seeds = self._seeds()
+        ranked = self._kin.seeds(self._model.is_bare, self._group.has_waves)
+        firsts = (next(filter(self._competes, alike), None) for alike in ranked)
+        seeds = [i for i in firsts if i is not None]
         if not seeds:
             return
         for i in (seeds[0], *self._kin.of(seeds[0]).noises):
@@ -73,6 +101,8 @@ class Climb:
             for i in (*kin.regressions, *kin.noises):
                 if len(self._group.spec(i).columns) >= size:
                     self._offer(i, self._origin)
+        if self._model.is_bare and self._group.known is None and self._needs_lags(first, sceptic):
+            return
         for seed in seeds:
             noise = self._model.specs[first].noise
             for i in (seed, *self._kin.of(seed).noises):
@@ -80,23 +110,14 @@ class Climb:
                     self._search(i)
                     break
 
-    def _seeds(self) -> list[int]:
-        group, terms = self._group, self._model.terms
-        best: dict[tuple[int, ...], tuple[tuple[bool, int], int]] = {}
-        for i, spec in enumerate(self._model.specs):
-            if self._model.is_bare:
-                has_lags = terms.lag_columns.start in spec.columns and terms.n_lags
-                has_waves = spec.columns[-1] >= terms.wave_columns.start
-                if has_lags or has_waves != spec.adapts or spec.adapts != group.has_waves:
-                    continue
-            rank = (1 in spec.fixed[:1] and terms.elapsed is not None, self._min_size(i))
-            if (spec.columns not in best or rank < best[spec.columns][0]) and self._competes(i):
-                best[spec.columns] = rank, i
-        return [i for _, i in best.values()]
-
-    def _min_size(self, i: int) -> int:
-        spec = self._model.specs[i]
-        return len(spec.columns) - len(spec.fixed) + (not spec.one_variance)
+    def _needs_lags(self, simple: int, sceptic: int) -> bool:
+        """Say whether the series is plainly autocorrelated, however many breaks it has."""
+        has_lags = self._model.terms.lag_columns.start in self._model.specs[sceptic].columns
+        if not has_lags or len(self._group.design.rows) < _FEWEST_TO_TELL:
+            return False
+        design, estimate = self._group.design, self._group.candidate(simple).at(self._origin)
+        errors = design.values[:, -1] - estimate.fitted(estimate.regimes().coef)
+        return all(_is_coloured(errors[s, design.used[s]]) for s in design.counts.nonzero()[0])
 
     def _competes(self, i: int) -> bool:
         if i not in self._suits:
@@ -121,7 +142,11 @@ class Climb:
                     self._offer(i, self._origin)
             if self._leader() == leader:
                 break
-        margins = dict.fromkeys(kin.regressions, _NEAR) | dict.fromkeys(kin.styles, np.inf)
+        margins = dict.fromkeys(kin.regressions, _NEAR)
+        for i in kin.styles:
+            # One that frees more may find a kind of break that the leader cannot see.
+            is_freer = _freedom(self._group.spec(i)) - _freedom(self._group.spec(leader))
+            margins[i] = np.inf if is_freer else self._could_save(leader)
         for i in kin.noises:
             has_shape = self._model.specs[i].noise != "normal"
             margins[i] = _NOISE_NEAR if has_shape else _NEAR
@@ -134,7 +159,7 @@ class Climb:
 
     def _could_save(self, leader: int) -> float:
         """Return about what a spec would gain if all of the leader's breaks were idle in it."""
-        return _NEAR + 3 * len(self.breaks[leader]) * np.log(len(self._group.design.rows))
+        return _NEAR + 3 * len(self.breaks[leader]) * math.log(len(self._group.design.rows))
 
     def _offer(self, i: int, breaks: Ints) -> None:
         """Score a spec at some breaks. If they beat its own, its search may go on from there."""

@@ -1,5 +1,6 @@
 """Every candidate on one group: their breaks and weights, and the mixture of their posteriors."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,7 +18,9 @@ from cpxr.core.posteriors.paths import Posterior, certain
 
 _NEGLIGIBLE = 1e-9  # A candidate with less weight is left out of the mixture.
 # In an automatic call, a candidate with less weight stands for its own breaks alone.
-_MINOR = 0.02
+_MINOR = 0.05
+# There the full posterior leaves out more too: this much less weight would do as a share.
+_LOOSER = math.exp(-10)
 _SOME_ROOM = 0.01
 _TIE, _LOOSE_TIE = 1e-9, 1e-6
 
@@ -57,8 +60,8 @@ class Contest(NamedTuple):
     @property
     def has_room(self) -> bool:
         """Whether the candidates that could have a break carry any weight."""
-        specs = np.flatnonzero(self.weight.sum(axis=1) > _NEGLIGIBLE).tolist()
-        return bool(self.weight[list(filter(self.group.has_room, specs))].sum() > _SOME_ROOM)
+        weights = (self.weight[at] for at in self.breaks if self.group.has_room(at[0]))
+        return bool(sum(weights) > _SOME_ROOM)
 
     def mixture(self, least: float = _NEGLIGIBLE) -> Iterator[Part]:
         """Yield the distinct posteriors that carry weight."""
@@ -77,12 +80,13 @@ class Contest(NamedTuple):
             if kind == "certain":
                 posterior = certain(breaks, len(group.design.rows))
             else:
-                posterior = group.candidate(i).posterior(breaks, model.methods[j], kind, share)
+                care = share * (_LOOSER if model.is_automatic and model.posterior == "auto" else 1)
+                posterior = group.candidate(i).posterior(breaks, model.methods[j], kind, care)
             yield Part(share, group, i, breaks, posterior)
 
     def _kind(self, i: int, j: int) -> str:
         group, model = self.group, self.group.model
-        is_minor = model.is_automatic and self.weight[i, j] < _MINOR * self.weight.max()
+        is_minor = model.is_automatic and self.weight[i, j] < _MINOR * self.weight[self.best]
         if model.known is not None or is_minor or not group.has_room(i):
             return "certain"
         kind = group.candidate(i).posterior_kind(model.methods[j])
@@ -97,13 +101,13 @@ def hold_contest(design: Design, model: Model) -> Contest | None:
     group = Group(design, model)
     if model.correlated is not False and np.count_nonzero(design.counts) > 1:
         group.n_factors = max(group.comovement.n_factors(), bool(model.correlated))
-    mdl = np.full((len(model.specs), len(model.methods)), np.nan)
     found: dict[tuple[int, int], Ints] = {}
+    scores: dict[tuple[int, int], float] = {}
     if model.is_automatic:
         climb = Climb(group)
         climb.run()
         for i in sorted(climb.mdl):
-            found[i, 0], mdl[i, 0] = climb.breaks[i], climb.mdl[i]
+            found[i, 0], scores[i, 0] = climb.breaks[i], climb.mdl[i]
     else:
         if any(spec.adapts for spec in model.specs):
             group.use_terms(supported_terms(group.members, np.empty(0, np.int64)))
@@ -111,12 +115,15 @@ def hold_contest(design: Design, model: Model) -> Contest | None:
             candidate = group.candidate(i)
             for j, method in enumerate(model.methods):
                 found[i, j] = candidate.search(method) if group.known is None else group.known
-                mdl[i, j] = candidate.mdl(found[i, j])
-    if not np.isfinite(mdl).any():
+                scores[i, j] = candidate.mdl(found[i, j])
+    if not math.isfinite(top := max(scores.values(), default=-np.inf)):
         return None
-    top = np.nanmax(mdl)
     # Without a break, what is fixed makes no difference, though two kinds of fit round otherwise.
-    tied = np.argwhere(mdl >= top - (_TIE if model.is_papers else _LOOSE_TIE)).tolist()
+    least = top - (_TIE if model.is_papers else _LOOSE_TIE)
+    tied = [at for at, score in scores.items() if score >= least]
     best = next((at for at in tied if group.has_room(at[0])), tied[0])
-    weight = np.nan_to_num(np.exp(mdl - top))
-    return Contest(group, found, mdl, weight / weight.sum(), (best[0], best[1]))
+    mdl, weight = np.zeros((2, len(model.specs), len(model.methods)))
+    mdl[:], total = np.nan, math.fsum(math.exp(score - top) for score in scores.values())
+    for at, score in scores.items():
+        mdl[at], weight[at] = score, math.exp(score - top) / total
+    return Contest(group, found, mdl, weight, best)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from cpxr.core.compute.compiled import Flags, Floats, Ints
-from cpxr.core.models.criterion import Criterion
+from cpxr.core.joint.criterion import Criterion
+from cpxr.core.joint.series import Members
 from cpxr.core.models.model import Spec
 from cpxr.core.models.prices import crowding
-from cpxr.core.models.series import Members
 
 _ROWS_A_WAVE = 2.5
 

@@ -1,5 +1,6 @@
 """Detection on a block of series: every candidate, the best one's fit, and their mixture."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,28 +104,26 @@ def coefficients(model: Model, *arrays: Any) -> dict[str, Floats]:
     coef = np.full((*stored.y.shape, model.terms.size), np.nan)
     for group, contest in restore(stored, model):
         estimate = contest.estimate()
-        _write_coef(estimate, estimate.regimes().coef, coef[group])
+        _write_coef(estimate, estimate.on_all_terms(estimate.regimes().coef), coef[group])
     return {"coef": coef}
 
 
 def _write_contest(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
     group, model, rows = contest.group, contest.group.model, contest.group.design.rows
     out["weight"][:], out["candidate_mdl"][:] = contest.weight, contest.mdl
-    for candidate, breaks in contest.breaks.items():
-        out["candidate_break"][candidate][rows[breaks]] = True
+    least, size = _SEARCHED * contest.weight[contest.best], len(rows)
+    for (i, j), breaks in contest.breaks.items():
+        out["candidate_break"][i, j, rows[breaks]] = True
+        if contest.weight[i, j] >= least and group.has_room(i):
+            size = min(size, int(model.shortest_regime(group.spec(i), len(rows))))
+    if model.most != 0 and model.known is None:
+        out["is_searched"][rows[size : len(rows) - size + 1]] = True
     out["best_spec"][...], out["best_method"][...] = contest.best
     out["n_breaks"][...] = len(contest.breaks[contest.best])
     out["mdl"][...] = contest.mdl[contest.best]
     out["is_break"][:] = out["candidate_break"][contest.best]
-    out["regime"][:] = out["is_break"].cumsum()
     for name in {"has_term", "n_factors"} & out.keys():
         out[name][...] = getattr(group, name)
-    if model.most != 0 and model.known is None:
-        weight = contest.weight.max(axis=1)
-        for i in np.flatnonzero(weight >= _SEARCHED * weight.max()).tolist():
-            if group.has_room(i):
-                size = int(model.shortest_regime(group.spec(i), len(rows)))
-                out["is_searched"][rows[size : len(rows) - size + 1]] = True
 
 
 def _write_posterior(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
@@ -141,30 +140,39 @@ def _write_posterior(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
     out["break_probability"][rows] = np.minimum(probability, 1.0)
 
 
-def _regime_at(estimate: Estimate, length: int) -> NDArray[Any]:
-    return estimate.design.rows[estimate.breaks].searchsorted(np.arange(length), side="right")
+def _spans(estimate: Estimate) -> list[slice]:
+    """Return each regime's times."""
+    edges = [0, *estimate.design.rows[estimate.breaks].tolist(), None]
+    return list(map(slice, edges[:-1], edges[1:]))
 
 
-def _write_coef(estimate: Estimate, own: Floats, coef: Floats) -> None:
-    by_regime, regime = estimate.on_all_terms(own), _regime_at(estimate, coef.shape[1])
-    for series in estimate.design.counts.nonzero()[0]:
-        by_regime[:, series].take(regime, axis=0, out=coef[series], mode="clip")
+def _write_coef(estimate: Estimate, by_regime: Floats, coef: Floats) -> None:
+    for span, own in zip(_spans(estimate), by_regime, strict=True):
+        coef[:, span] = own[:, None]
+    if len(coef) > 1:
+        coef[estimate.design.counts == 0] = np.nan
 
 
 def _write_estimate(estimate: Estimate, out: dict[str, NDArray[Any]]) -> None:
     """Spread each regime's fit over its times, for the series that have an answer."""
-    design, fits = estimate.design, estimate.regimes()
-    is_ok = design.counts > 0
-    out["sigma"][is_ok] = fits.sigma[:, is_ok].take(out["regime"], axis=0).T
+    design, fits, lags = estimate.design, estimate.regimes(), estimate.terms.lag_columns
+    coef = estimate.on_all_terms(fits.coef)
+    for number, span in enumerate(_spans(estimate)):
+        out["regime"][span], out["sigma"][:, span] = number, fits.sigma[number, :, None]
     out["fitted"][:, design.rows] = np.where(design.used, estimate.fitted(fits.coef), np.nan)
-    out["is_outlier"][:, design.rows] = estimate.is_outlier
+    if len(design.counts) > 1:
+        out["sigma"][design.counts == 0] = np.nan
+    if estimate.noise.has_outliers:
+        out["is_outlier"][:, design.rows] = estimate.is_outlier
     if "coef" in out:
-        _write_coef(estimate, fits.coef, out["coef"])
+        _write_coef(estimate, coef, out["coef"])
     if "noise_shape" in out:
         out["noise_shape"][:] = estimate.shape
     if "near_unit_root" in out:
-        persistence = estimate.on_all_terms(fits.coef)[..., estimate.terms.lag_columns].sum(axis=-1)
-        is_fixed = estimate.terms.lag_columns.start in estimate.spec.fixed
-        n = estimate.length if is_fixed else np.diff(estimate.bounds)[:, None]
-        is_near = persistence > np.maximum(1 - _UNIT_ROOT_ROWS / n, _PERSISTENT)
-        out["near_unit_root"][:] = is_near.any(axis=0) & is_ok
+        sizes = [stop - start for start, stop in pairwise(estimate.bounds.tolist())]
+        if lags.start in estimate.spec.fixed:
+            sizes = [estimate.length] * len(sizes)
+        for n, regime in zip(sizes, coef[..., lags].tolist(), strict=True):
+            for series, own in enumerate(regime):
+                if sum(own) > max(1 - _UNIT_ROOT_ROWS / n, _PERSISTENT):
+                    out["near_unit_root"][series] = True

@@ -19,12 +19,31 @@ class Kinship:
     """Neighbours are worked out when they are first asked for."""
 
     def __init__(self, specs: tuple[Spec, ...], parts: tuple[range, ...]) -> None:
-        self._specs = specs
+        self._specs, self._parts = specs, parts
+        self._seeds: dict[tuple[bool, bool], list[list[int]]] = {}
         self._traits: list[tuple[Any, ...]] = [
             (spec.noise, *(tuple(c for c in spec.columns if c in part) for part in parts))
             for spec in specs
         ]
         self._known: dict[int, Kin] = {}
+
+    def seeds(self, is_bare: bool, has_waves: bool) -> list[list[int]]:
+        """Return, for each regression to start from, its specs from the shortest regimes up.
+
+        The bare call starts from those without lags, with the cycles if there are any.
+        """
+        if (is_bare, has_waves) not in self._seeds:
+            by_columns, trend = defaultdict(list), self._parts[0][1:]
+            for i, (spec, (_, _, lags, waves, _)) in enumerate(
+                zip(self._specs, self._traits, strict=True)
+            ):
+                if not is_bare or (not lags and bool(waves) == spec.adapts == has_waves):
+                    is_held = any(column in spec.fixed for column in trend)
+                    rank = is_held, len(spec.breaking) + (not spec.one_variance), i
+                    by_columns[spec.columns].append(rank)
+            ranked = [[i for *_, i in sorted(ranks)] for ranks in by_columns.values()]
+            self._seeds[is_bare, has_waves] = ranked
+        return self._seeds[is_bare, has_waves]
 
     def of(self, i: int) -> Kin:
         """Return a spec's neighbours. Of those that differ only in style, the most like it."""

@@ -57,9 +57,9 @@ class Design(NamedTuple):
         return self._replace(
             values=values,
             weights=weights,
-            centre=self.centre[:, kept],
-            width=self.width[:, kept],
-            typical=self.typical[:, kept],
+            centre=self.centre.take(kept, axis=1),
+            width=self.width.take(kept, axis=1),
+            typical=self.typical.take(kept, axis=1),
         )
 
 
@@ -92,7 +92,7 @@ def _batch(data: Data, model: Model) -> Iterator[Design]:
     ordered = np.sort(values, axis=-1)
     ranks = np.maximum(counts - 1, 0)[..., None, None] * np.array([0, 1, 5, 9, 10]) // 10
     quantiles = np.nan_to_num(np.take_along_axis(ordered, ranks, axis=-1), posinf=0)
-    least, low, centre, high, greatest = np.moveaxis(quantiles, -1, 0)
+    least, low, centre, high, greatest = np.moveaxis(quantiles, -1, 0).copy()
     resolution = _resolution(ordered[:, :, -1], centre[:, :, -1])
 
     smallest = model.smallest_spec

@@ -6,7 +6,7 @@ from cpxr.core.compute.compiled import Floats
 
 _LARGEST_COUNT = 1e8  # Beyond it, counts are Gaussian and their log probabilities lose digits.
 _LARGEST_SCALED_COUNT = 30  # Beyond it, multiples of a step are readings that were rounded.
-_SHORT_RUN = 3
+_SHORT_RUN, _COUNTED_TIES = 3, 6
 _TIED_SHARE = 0.3
 
 
@@ -30,9 +30,11 @@ def least_deviation(y: Floats, step: float) -> float:
     """
     moves = np.diff(y)
     changes = np.flatnonzero(moves)
-    tied = 1 - len(changes) / len(moves)
-    if not tied:
+    if len(changes) == len(moves):
         return step / 2
+    # One long flat stretch is a regime. It is the many short ones that chance makes.
+    runs = np.diff(changes, prepend=-1, append=len(moves)) - 1
+    tied = np.minimum(runs, _COUNTED_TIES).sum() / len(moves)
     # Where every value persists, the steps are the signal, and not the data's rounding.
     fleeting = min(4 * np.mean(np.diff(changes, prepend=-_SHORT_RUN) < _SHORT_RUN), 1.0)
     ties = _TIED_SHARE * 4 * tied * (1 - tied) * np.median(np.abs(moves[changes]))

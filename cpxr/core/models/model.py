@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,8 @@ class Status(IntEnum):
     not_counts = 5
 
 
-class Terms(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Terms:
     """Every column that some spec uses, in the order: const, trend, lags, waves, regressors."""
 
     has_const: bool
@@ -36,18 +37,18 @@ class Terms(NamedTuple):
     n_regressors: int
     cycles: tuple[int, ...] = ()  # How many of the waves each cycle has: a pair a harmonic.
 
-    @property
+    @cached_property
     def lag_columns(self) -> slice:
         """Where the lags stand."""
         first = self.has_const + (self.elapsed is not None)
         return slice(first, first + self.n_lags)
 
-    @property
+    @cached_property
     def wave_columns(self) -> slice:
         """Where the waves stand. The regressors follow them."""
         return slice(self.lag_columns.stop, self.lag_columns.stop + len(self.waves))
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of columns."""
         return self.wave_columns.stop + self.n_regressors
@@ -59,6 +60,11 @@ class Method(NamedTuple):
     name: str
     threshold: float = 0.0
     function: Callable[..., Any] | None = None
+
+
+@lru_cache(maxsize=4096)
+def _without(columns: tuple[int, ...], others: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(column for column in columns if column not in others)
 
 
 class Spec(NamedTuple):
@@ -74,14 +80,14 @@ class Spec(NamedTuple):
     @property
     def breaking(self) -> tuple[int, ...]:
         """The columns whose coefficients change."""
-        return tuple(column for column in self.columns if column not in self.fixed)
+        return _without(self.columns, self.fixed)
 
     @property
     def is_exact(self) -> bool:
         """Whether the criterion is a sum of least-squares fits, as in the paper."""
         return self.noise == "normal" and not self.fixed and not self.one_variance
 
-    def among(self, has_term: Flags) -> "Spec":
+    def among(self, has_term: Sequence[bool] | Flags) -> "Spec":
         """Return the spec with the waves that one series supports."""
         if not self.adapts:
             return self

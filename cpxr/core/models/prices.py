@@ -1,5 +1,6 @@
 """What the criterion charges for parameters."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _BORROWED = 6.0
 BREAK_SURCHARGE = 1.0
 
 
+@lru_cache(maxsize=1024)
 def regime_prices(n_terms: int, one_variance: bool, shortest: int = 0) -> Prices:
     """Return the prices for this many breaking terms, in regimes of `shortest` rows or more."""
     settled = ROWS_PER_TERM * max(n_terms, 1)

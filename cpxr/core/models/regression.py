@@ -104,9 +104,8 @@ class Regression:
     def fit(self, starts: Ints, stops: Ints) -> Fits:
         """Fit each segment by least squares."""
         factors, count = self.factors(starts, stops)
-        coef, root, sigma = solve(factors, count, self.segments.limits, self.units)
-        n_estimated = np.count_nonzero(np.diagonal(root, axis1=-2, axis2=-1), axis=-1)
-        return Fits(coef, root, root[..., :0], sigma, count, np.maximum(count - n_estimated, 1))
+        coef, root, sigma, freedom = solve(factors, count, self.segments.limits, self.units)
+        return Fits(coef, root, root[..., :0], sigma, count, freedom)
 
     def _pool(self, is_charged: bool) -> None:
         """Sum each series' log density under its fit to the whole length."""

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.models.criterion import Criterion, JointFit, spaced
-from cpxr.core.models.moves import Move, after, moves_from
+from cpxr.core.joint.criterion import Criterion, JointFit, spaced
+from cpxr.core.joint.moves import Move, after, moves_from
 from cpxr.core.posteriors.conditional import log_prior
 from cpxr.core.posteriors.paths import Posterior, choose
 
 # The likeliest moves are refitted, since their gains hold the fixed parameters still.
-_MOST_REFITS, _WORTH_REFITTING = 5, -9.0
+_MOST_REFITS, _WORTH_REFITTING = 5, -7.0
+_HOPELESS = -45.0
 _NEVER_SURE = 1e-12  # No approximation rules a neighbouring number of breaks out.
 
 
@@ -70,6 +71,8 @@ def local_posterior(criterion: Criterion, fit: JointFit, counts: range, prior: s
         gain, there, site = move.gain, move.first + move.span + 1, None
         if not move.at and move.span == n_nodes - 2:
             continue
+        if gain < _HOPELESS:
+            break
         if rank < _MOST_REFITS and gain > _WORTH_REFITTING:
             gain = criterion.fit(after(fit.breaks, [move])).mdl - fit.mdl
         if move.at:

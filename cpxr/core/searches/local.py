@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpxr.core.compute.compiled import Ints
-from cpxr.core.models.criterion import Criterion, JointFit
+from cpxr.core.joint.criterion import Criterion, JointFit
+from cpxr.core.joint.moves import Move, after, moves_from
+from cpxr.core.joint.working import for_searching
 from cpxr.core.models.model import Method, Model
-from cpxr.core.models.moves import Move, after, moves_from
-from cpxr.core.models.working import for_searching
 from cpxr.core.searches import find_breaks
 from cpxr.core.searches.problem import Problem
 

@@ -107,15 +107,19 @@ def factorise(segments: Segments, starts: Ints, stops: Ints) -> tuple[Floats, Fl
 @kernel
 def solve(
     factors: Floats, counts: Floats, limits: Floats, units: Units
-) -> tuple[Floats, Floats, Floats]:
-    """Return the coefficients, the root of the inverse of X'X, and sigma, in the user's units."""
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the coefficients, the root of the inverse of X'X, sigma and the freedom left."""
     centre, scale, has_const = units
     n_fits, n_series, n_terms = len(factors), len(limits), limits.shape[1] - 1
     coef, sigma = np.empty((n_fits, n_series, n_terms)), np.empty((n_fits, n_series))
     root, column = np.empty((n_fits, n_series, n_terms, n_terms)), np.empty(n_terms + 1)
+    freedom = np.empty((n_fits, n_series))
     for n in range(n_fits):
         for s in range(n_series):
-            factor = factors[n, s]
+            factor, n_estimated = factors[n, s], 0
+            for j in range(n_terms):
+                n_estimated += factor[j, j] != 0
+            freedom[n, s] = max(counts[n, s] - n_estimated, 1.0)
             for j in range(n_terms + 1):
                 _residual_weights(factor, j, centre[s], scale[s], has_const, column)
                 for i in range(n_terms):
@@ -125,7 +129,7 @@ def solve(
                         root[n, s, i, j] = column[i] / math.sqrt(factor[j, j] or np.inf)
             variance = factor[n_terms, n_terms] / max(counts[n, s], 1.0)
             sigma[n, s] = math.sqrt(max(variance, limits[s, n_terms])) * scale[s, n_terms]
-    return coef, root, sigma
+    return coef, root, sigma, freedom
 
 
 @step

@@ -110,7 +110,7 @@ def warn_of_pinned(fit: Fit, found: Breaks) -> None:
 
 def find_breaks(fit: Fit, prob: float, also: dict[str, xr.Variable] | None = None) -> Breaks:
     """Compute the breaks' intervals, and other variables of the panel in the same pass."""
-    found = collect(fit, {"rows": break_rows(fit, prob), **(also or {})})
+    found = collect(fit, {"rows": break_rows(fit, checks.probability(prob)), **(also or {})})
     cells, rows = stacked(found.pop("rows"), 5)
     position, lower, upper, probability, pinned = rows.T
     return Breaks(cells, position.astype(np.int64), lower, upper, probability, pinned == 1, found)

@@ -169,5 +169,8 @@ class Residuals:
         degree = min((n_breaks + 1) * (len(own) + 1) - 2, _SMOOTHEST)
         curve = np.polynomial.Legendre.fit(since, target, degree, w=self._roots)
         smooth, stepped = (((target - a) * self._roots) ** 2 for a in (curve(since), level))
-        is_better = len(target) * np.log(smooth.sum() / stepped.sum()) < (-2 if has_trend else 1)
+        # Steps also gain by chance from the choice of their dates.
+        is_better = len(target) * np.log(smooth.sum() / stepped.sum()) < (
+            -2 if has_trend else 4 * n_breaks
+        )
         return Doubt("gradual", n_breaks, arguments) if is_better else None

@@ -18,7 +18,7 @@ from cpxr.labelled.running.memory import memory_bytes
 from cpxr.labelled.time.coordinates import text_coordinate
 
 _COPIES = 3  # of the result that may exist at once while it is built
-_WHOLE = "whole_group"
+_WHOLE: dict[Any, str] = {GROUP: "whole_group", "term": "all_terms"}
 _UNUSED = ("break_probability", "n_breaks_probability", "regime", "coef", "sigma")
 
 
@@ -195,7 +195,7 @@ def _run(fit: Fit, request: Request) -> dict[str, xr.Variable]:
     # The core reads whole groups, but returns only the members that this fit still has.
     operands = [Operand(xr.Variable(GROUP, request.members), [GROUP])]
     for variable, core in fit.operands():
-        dims, core = ([_WHOLE if d == GROUP else d for d in ds] for ds in (variable.dims, core))
+        dims, core = ([_WHOLE.get(d, d) for d in ds] for ds in (variable.dims, core))
         operands.append(Operand(xr.Variable(dims, variable.data), core))
     places = fit.members.copy(data=request.members.searchsorted(fit.members.values))
     found = map_members(

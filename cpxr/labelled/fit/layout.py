@@ -94,14 +94,15 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
 
 def stored_operands(variables: Mapping[Any, xr.Variable], settings: Settings) -> list[Operand]:
     """Return the fields of the core's `Stored` that follow the data."""
-    has_term = xr.Variable("term", np.ones(max(len(settings.terms), 1), bool))
+    # Without cycles to choose from, every term is kept.
+    has_term = variables.get("has_term", xr.Variable("_kept", [True]))
     return [
         Operand(variables["weight"], ("spec", "method")),
         Operand(variables["candidate_break"], ("spec", "method", settings.dim)),
         Operand(variables["best_spec"], ()),
         Operand(variables["best_method"], ()),
         Operand(variables["candidate_mdl"], ("spec", "method")),
-        Operand(variables.get("has_term", has_term), ("term",)),
+        Operand(has_term, ["term" if "term" in has_term.dims else "_kept"]),
         Operand(variables.get("n_factors", xr.Variable((), 0)), ()),
     ]
 

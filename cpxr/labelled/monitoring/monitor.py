@@ -57,7 +57,7 @@ def monitor(dataset: xr.Dataset, new: Any, prob: float = 0.95) -> xr.Dataset:
     >>> nile = cpxr.datasets.nile().volume
     >>> watch = nile.sel(year=slice(1895)).cp.detect(trend="c").cp.monitor(nile)
     >>> int(watch.onset), int(watch.year[watch.alarm][0])
-    (1899, 1905)
+    (1899, 1904)
     """
     watch, prob = Watch(dataset), checks.probability(prob)
     rows, dim, seen = read_new(watch, new), watch.dim, watch.seen

@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from cpxr.labelled.running.processes import Caller, n_workers
+
 # Takes arrays whose first axis runs over the panel, and returns such arrays by name.
 BlockFunction = Callable[..., Mapping[str, NDArray[Any]]]
 
 _CHUNK_BYTES = 2**27  # A lazy chunk is split if its results would be larger.
 _PIECE_BYTES = 2**22
-_PIECES_PER_WORKER = 32
+_PIECES_PER_WORKER = 16
 _QUIET_SECONDS = 3
 
 
@@ -51,10 +53,15 @@ def map_panel(
         for r in (*results.values(), *later)
     )
     # Inputs count too: a piece holds a copy of shared regressors for each of its cells.
-    cell_bytes = max(cell_bytes, *(8 * math.prod(v.sizes[d] for d in core) for v, core in operands))
+    cell_bytes = max(
+        cell_bytes,
+        *(v.dtype.itemsize * math.prod(v.sizes[d] for d in core) for v, core in operands),
+    )
     is_lazy = any(operand.variable.chunks for operand in operands)
     variables = _chunked(operands, cell_bytes) if is_lazy else [o.variable for o in operands]
-    job = _Job(function, [len(operand.core) for operand in operands], results, cell_bytes, unit)
+    ranks = [len(operand.core) for operand in operands]
+    n_chunks = max(v.data.npartitions for v in variables) if is_lazy else 1
+    job = _Job(function, ranks, results, cell_bytes, unit, threads, n_chunks)
     cores = [list(operand.core) for operand in operands]
     new_sizes = {
         dim: size
@@ -112,6 +119,8 @@ class _Job(NamedTuple):
     results: Mapping[str, Result]
     cell_bytes: int
     unit: str
+    is_portable: bool  # Whether the function may run in another process.
+    n_chunks: int
 
 
 def _run(job: _Job, threads: bool, progress: bool, *arrays: NDArray[Any]) -> Any:
@@ -120,7 +129,7 @@ def _run(job: _Job, threads: bool, progress: bool, *arrays: NDArray[Any]) -> Any
     panel = np.broadcast_shapes(*(a.shape[:n] for a, n in zip(arrays, splits, strict=True)))
     cells, n_cells = (1, *panel), math.prod(panel)
     views = [np.broadcast_to(a, cells + a.shape[n:]) for a, n in zip(arrays, splits, strict=True)]
-    workers = _n_workers() if threads else 1
+    workers = n_workers() if threads else 1
     size = min(_PIECE_BYTES // max(job.cell_bytes, 1), n_cells // (workers * _PIECES_PER_WORKER))
     size = max(size, 1)
     out = {
@@ -128,26 +137,21 @@ def _run(job: _Job, threads: bool, progress: bool, *arrays: NDArray[Any]) -> Any
         for name, result in job.results.items()
     }
 
+    def inputs(first: int) -> list[NDArray[Any]]:
+        index = np.unravel_index(np.arange(first, min(first + size, n_cells)), cells)
+        return [view[index] for view in views]
+
     def fill(first: int) -> int:
-        stop = min(first + size, n_cells)
-        index = np.unravel_index(np.arange(first, stop), cells)
-        piece = job.function(*(view[index] for view in views))
+        piece, stop = caller(*inputs(first)), min(first + size, n_cells)
         for name, array in out.items():
             array[first:stop] = piece[name]
         return stop - first
 
-    _each(fill, range(0, n_cells, size), workers, n_cells if progress else 0, job.unit)
+    pieces = range(0, n_cells, size)
+    caller = Caller(job.function, job.is_portable, len(pieces) * job.n_chunks)
+    _each(fill, pieces, workers, n_cells if progress else 0, job.unit)
     shaped = tuple(array.reshape(panel + array.shape[1:]) for array in out.values())
     return shaped if len(shaped) > 1 else shaped[0]
-
-
-def _n_workers() -> int:
-    import dask
-    from dask.system import CPU_COUNT
-
-    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
-        return 1
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 def _each(task: Callable[[int], int], items: range, workers: int, total: int, unit: str) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
-
 from cpxr.labelled.request.arguments import takes_arguments
 from cpxr.views.explorer.origin import Origin
 

@@ -152,10 +152,10 @@ class Plots:
         --------
         >>> import cpxr
         >>> from matplotlib.figure import Figure
-        >>> fit = cpxr.datasets.nile().cp.detect()
+        >>> fit = cpxr.datasets.nile().cp.detect(lags=[0, 1, 2])
         >>> breaks, weights = fit.cp.plot.methods(top=1, ax=Figure().subplots())
         >>> [label.get_text() for label in breaks.get_yticklabels()]
-        ['const', '5 more']
+        ['const', '2 more']
         """
         from cpxr.views.plots.methods import draw
 

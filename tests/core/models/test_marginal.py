@@ -39,7 +39,7 @@ def test_proposition_1_is_a_student_density_in_each_regime():
 @pytest.mark.parametrize("n_breaks", [0, 1, 3])
 @pytest.mark.parametrize("n_terms", [1, 3])
 def test_proposition_2_is_the_mdl_criterion_to_its_order(n_breaks, n_terms):
-    sizes, gaps = np.array([16, 64, 256]), []
+    sizes, gaps = np.array([36, 81, 256]), []
     for n in sizes:
         y, X = awkward_series(0, n * (n_breaks + 1), n_terms, 5)
         breaks = n * np.arange(1, n_breaks + 1)

@@ -128,7 +128,9 @@ def test_pruning_holds_for_groups_with_gaps_and_for_exact_fits(seed):
     scores = score_table(segments, every, every, 1).T
     data = xr.DataArray(y, dims=("series", "time"))
     exog = xr.DataArray(X[:, 1], dims="time", name="x")
-    fit = data.cp.detect(exog=exog, min_size=min_size, common="series").isel(series=0)
+    fit = data.cp.detect(exog=exog, min_size=min_size, common="series", correlated=False).isel(
+        series=0
+    )
     fit = fit.isel(time=~np.isnan(y).all(axis=0))
     assert positions(fit) == oracles.unpruned_optimum(scores, min_size)[0]
     if min_size > 6:

@@ -18,6 +18,7 @@ from scipy import stats
 
 import cpxr
 from cpxr.core.sampling import dream, target
+from tests.oracles import price
 
 SAMPLERS, PRIORS = ("dream", "exact"), ("uniform", "binomial")
 pytestmark = pytest.mark.filterwarnings("error:The chains have not converged")
@@ -52,7 +53,7 @@ def enumerated(y, estimate, min_size, prior):
             density[breaks] -= np.log(len(breaks))
             for part in np.split(y, breaks):
                 density[breaks] -= len(part) / 2 * (np.log(2 * np.pi * part.var()) + 1)
-                density[breaks] -= np.log(len(part)) + np.log(length)
+                density[breaks] -= price(1, len(part)) + np.log(length)
     return density
 
 
@@ -294,7 +295,7 @@ def test_chains_that_have_not_converged_raise_a_warning(monkeypatch):
     fit = steps(0, 1, length=2000).cp.detect(trend="c")
     with pytest.warns(UserWarning, match="too few draws"):
         fit.cp.sample(3)
-    monkeypatch.setattr("cpxr.core.answers.draws.dream", stuck)
+    monkeypatch.setattr("cpxr.core.candidates.exact.dream", stuck)
     for chains in (1, 4):
         with pytest.warns(UserWarning, match="not converged.*sampler='exact'") as caught:
             fit.cp.sample(20, chains=chains)

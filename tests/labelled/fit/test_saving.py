@@ -108,10 +108,10 @@ def test_what_follows_a_fit_can_be_saved(tmp_path, engine, name):
 
 @pytest.mark.parametrize("method", ["breaks", "regimes", "parameters", "next_regime", "sample"])
 def test_a_newer_format_is_refused_by_name(tmp_path, method):
-    newer = series().cp.detect(trend="c").assign_attrs(cpxr_format=2, cpxr_settings="<new/>")
+    newer = series().cp.detect(trend="c").assign_attrs(cpxr_format=3, cpxr_settings="<new/>")
     with (
         reopened(newer, tmp_path, "netcdf4") as saved,
-        pytest.raises(ValueError, match=r"cpxr_format 2.* reads format 1\. Upgrade cpxr"),
+        pytest.raises(ValueError, match=r"cpxr_format 3.* reads formats 1 to 2\. Upgrade cpxr"),
     ):
         getattr(saved.cp, method)()
 
@@ -141,4 +141,6 @@ def test_format_1_is_still_read(name):
     xr.testing.assert_allclose(fit.cp.forecast(3, {"x": 0.5}).forecast, forecast.forecast)
     again = cpxr.detect(fit.observed, exog=fit.exog, **FIXTURE_OPTIONS[name])
     assert set(fit.variables) <= set(again.variables)
-    np.testing.assert_allclose(again.break_probability, fit.break_probability, atol=1e-6)
+    np.testing.assert_array_equal(again.is_break, fit.is_break)
+    # Regimes under 10 rows a term now pay more, and these fits allow some.
+    np.testing.assert_allclose(again.break_probability, fit.break_probability, atol=1e-3)

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 import cpxr
+from tests.oracles import price
 from tests.panel_data import answers, assert_same, panel, selected, series, troubled
 
 OPTIONS = {"trend": "c", "common": "site"}
@@ -33,7 +34,7 @@ def criterion(values, breaks, min_size):
         basis = part if len(part) >= min_size else row[~np.isnan(row)]
         squares = (part - basis.mean()) ** 2 / basis.var()
         total -= (np.log(2 * np.pi * basis.var()) + squares).sum() / 2
-        total -= np.log(len(part)) if len(part) >= min_size else 0
+        total -= price(1, len(basis)) * len(part) / len(basis)
     return total
 
 
@@ -42,7 +43,7 @@ def test_the_optimum_and_the_posterior_equal_an_enumeration(gaps):
     values = np.random.default_rng(0).normal(size=(3, 26)) + 1.2 * (np.arange(26) >= 11)
     if gaps:
         values[0, :8] = values[1, [5, 17, 18]] = np.nan
-    fit = cpxr.detect(values, trend="c", common="dim_0", min_size=6).isel(dim_0=0)
+    fit = cpxr.detect(values, trend="c", common="dim_0", min_size=6, correlated=False).isel(dim_0=0)
     every = [
         breaks
         for m in range(4)

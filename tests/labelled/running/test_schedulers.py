@@ -158,9 +158,9 @@ def test_a_chunk_whose_results_would_not_fit_is_split_evenly(monkeypatch, tmp_pa
 def test_a_panel_in_memory_uses_every_worker(monkeypatch):
     meeting, detect = threading.Barrier(3), core.detect
 
-    def meet(*arrays, model):
+    def meet(*arguments):
         meeting.wait(timeout=60)
-        return detect(*arrays, model)
+        return detect(*arguments)
 
     monkeypatch.setattr(core, "detect", meet)
     with dask.config.set(num_workers=3):

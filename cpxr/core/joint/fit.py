@@ -11,7 +11,7 @@ import numpy as np
 
 from cpxr.core import noises
 from cpxr.core.compute.compiled import Floats, Ints, kernel, step
-from cpxr.core.models.leastsquares import Factors, add_multiple, least_squares, new_factors
+from cpxr.core.joint.leastsquares import Factors, add_multiple, least_squares, new_factors
 from cpxr.core.noises.noise import Sample, Spread
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 60, 4
@@ -65,20 +65,16 @@ def solve(series: Series, bounds: Ints) -> Solution:
         bounds,
         np.zeros((n_regimes, n_columns)),
         Spread(np.zeros(n_regimes), np.zeros(n_regimes), np.zeros(1)),
-        series.columns.copy() if series.mends_lags else series.columns,
+        np.empty((n_columns, length)) if series.mends_lags else series.columns,
         np.zeros(length),
         np.empty(length),
         np.empty(n_regimes, np.int64),
         work.shared,
     )
-    stretches = bounds[:: n_regimes if series.one_variance else 1].copy()
+    stretches = np.empty(2, np.int64) if series.one_variance else bounds
+    stretches[0], stretches[-1] = 0, length
     sample = Sample(series.y, fit.mean, np.empty(length), stretches, series.least)
-    likelihood = _iterate(series, fit, sample, work, np.empty((n_regimes, n_columns)))
-    return Solution(likelihood, *fit[1:])
-
-
-@step
-def _iterate(series: Series, fit: Solution, sample: Sample, work: Factors, move: Floats) -> float:
+    move = np.empty((n_regimes, n_columns))
     _start(series, fit, sample)
     likelihood, best, halvings = -np.inf, -np.inf, 0
     for iteration in range(_MOST_ITERATIONS):
@@ -97,7 +93,7 @@ def _iterate(series: Series, fit: Solution, sample: Sample, work: Factors, move:
     if series.is_linear:  # Its one step knew no variance yet.
         for j in range(len(fit.shared)):
             fit.shared[j, j] /= fit.spread.variance[0]
-    return likelihood
+    return Solution(likelihood, *fit[1:])
 
 
 @step
@@ -109,6 +105,9 @@ def _start(series: Series, fit: Solution, sample: Sample) -> None:
     for t in range(len(series.y)):
         fit.precision[t] = sample.weights[t] * series.trust[t]
     if series.mends_lags:
+        for j in range(len(fit.columns)):
+            for t in range(len(series.y)):
+                fit.columns[j, t] = series.columns[j, t]
         presample = len(series.calm) - len(series.y)
         for k, column in enumerate(series.lags):
             for t in range(len(series.y)):

@@ -1,21 +1,21 @@
 """The criterion of a spec that is no sum of least-squares fits, on a group of series."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.models.joint import Solution, solve
+from cpxr.core.joint.fit import Solution, solve
+from cpxr.core.joint.scan import add_series, new_scan, profiles
+from cpxr.core.joint.series import Member, Members
 from cpxr.core.models.model import Spec
 from cpxr.core.models.prices import BREAK_SURCHARGE, borrowing, crowding, regime_prices
-from cpxr.core.models.scan import Scan, add_series, new_scan
-from cpxr.core.models.series import Member, Members
 from cpxr.core.noises import NOISES
-from cpxr.core.segments.scores import Prices
 
+_LONGEST_REMEMBERED = 5000
 _KEPT_NUMBERS = 2**19  # in the fits that one criterion remembers
 
 
@@ -44,9 +44,11 @@ class Criterion:
         self.terms, self.members = members.terms, members.of(spec)
         self.length, self.noise = len(self.design.rows), NOISES[spec.noise]
         self._n_breaking = len(spec.columns) - len(spec.fixed)
-        self._prices = regime_prices(self._n_breaking, spec.one_variance)
+        table = _remembered_prices if self.length <= _LONGEST_REMEMBERED else _prices_by_rows
+        n_borrowed = len(spec.fixed) * (not spec.one_variance)
+        self._price_table = table(self._n_breaking, spec.one_variance, n_borrowed, self.length)
         self._fits: dict[bytes, JointFit] = {}
-        self._scan: Scan | None = None
+        self._scanned: tuple[list[int], Any] = [], None
 
     def count_price(self, n_breaks: int) -> float:
         """Return what a group pays for its number of breaks and their places."""
@@ -69,20 +71,15 @@ class Criterion:
             self._fits[key] = JointFit(mdl if math.isfinite(mdl) else -np.inf, breaks, solutions)
         return self._fits[key]
 
-    def scan(self, fit: JointFit) -> Scan:
-        """Score the segmentations near a fit's."""
+    def profiles(self, fit: JointFit) -> tuple[Floats, Ints, Floats]:
+        """Score the segmentations near a fit's, as `scan.profiles` lays them out."""
         bounds = [0, *fit.breaks.tolist(), self.length]
-        if self._scan is None or self._scan.bounds.tolist() != bounds:
-            self._scan = new_scan(np.array(bounds, np.int64), self.min_size)
+        if self._scanned[0] != bounds:
+            scan = new_scan(np.array(bounds, np.int64), self.min_size)
             for member, solution in zip(self.members, fit.solutions, strict=True):
-                add_series(self._scan, member.series, solution, member.rank, self._price_table)
-        return self._scan
-
-    @cached_property
-    def _price_table(self) -> Floats:
-        return _price_table(
-            self._prices, len(self.spec.fixed) * (not self.spec.one_variance), self.length
-        )
+                add_series(scan, member.series, solution, member.rank, self._price_table)
+            self._scanned = bounds, profiles(scan)
+        return self._scanned[1]
 
     def _price(self, member: Member, solution: Solution) -> float:
         spec, bounds, n = self.spec, solution.bounds.tolist(), len(member.series.y)
@@ -94,7 +91,9 @@ class Criterion:
         return float(price)
 
 
-@lru_cache(maxsize=16)
-def _price_table(prices: Prices, n_borrowed: int, length: int) -> Floats:
+def _prices_by_rows(n_breaking: int, one_variance: bool, n_borrowed: int, length: int) -> Floats:
     rows = np.arange(length + 1)
-    return prices.of(rows) + borrowing(n_borrowed, rows, length)
+    return regime_prices(n_breaking, one_variance).of(rows) + borrowing(n_borrowed, rows, length)
+
+
+_remembered_prices = lru_cache(maxsize=1024)(_prices_by_rows)

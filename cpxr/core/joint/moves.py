@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.models.criterion import Criterion, JointFit
-from cpxr.core.models.scan import SPANS, profile
-from cpxr.core.segments.tally import TIE
+from cpxr.core.joint.criterion import Criterion, JointFit
+from cpxr.core.joint.scan import SPANS
 
 
 class Move(NamedTuple):
@@ -29,20 +28,20 @@ class Move(NamedTuple):
 
 def moves_from(criterion: Criterion, fit: JointFit) -> list[Move]:
     """Return every move that `min_size` allows: a break added, moved, dropped, or two of them."""
-    scan, n_breaks, moves = criterion.scan(fit), len(fit.breaks), []
-    saved = {
-        added: criterion.count_price(n_breaks) - criterion.count_price(max(n_breaks + added, 0))
-        for added in range(1 - SPANS, 2)
-    }
-    for first, start in enumerate(scan.bounds[:-1].tolist()):
+    n_breaks, moves = len(fit.breaks), []
+    table, places, best = criterion.profiles(fit)
+    prices = [criterion.count_price(max(n_breaks + added, 0)) for added in range(1 - SPANS, 2)]
+    saved = {added: prices[-2] - price for added, price in enumerate(prices, 1 - SPANS)}
+    bounds = [0, *fit.breaks.tolist(), criterion.length]
+    for first, (ats, tops) in enumerate(zip(places.tolist(), best.tolist(), strict=True)):
         for span in range(min(SPANS, n_breaks + 1 - first)):
-            gains = profile(scan, first, span)
+            start = bounds[first]
+            gains = table[span, first % SPANS, start : bounds[first + span + 1]]
             if span:
                 moves.append(Move(gains[0] + saved[-span], first, span, 0, start, gains[:0]))
-            gains[0] = -np.inf
-            if (best := gains.max()) > -np.inf:
-                at = start + int((gains >= best - TIE).argmax())
-                moves.append(Move(best + saved[1 - span], first, span, at, start, gains))
+            if ats[span]:
+                gain = tops[span] + saved[1 - span]
+                moves.append(Move(gain, first, span, ats[span], start + 1, gains[1:]))
     return moves
 
 

@@ -1,13 +1,14 @@
 """A spec's series as the joint fit takes them: without gaps, in its order and its units."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel
+from cpxr.core.joint.fit import Series
 from cpxr.core.models.design import Design
-from cpxr.core.models.joint import Series
 from cpxr.core.models.model import Spec, Terms
 from cpxr.core.noises import NOISES
 
@@ -53,6 +54,14 @@ def _running_medians(values: Floats) -> tuple[Floats, Floats]:
     return median, distance
 
 
+@lru_cache(maxsize=1024)
+def _layout(spec: Spec, first_lag: int, n_lags: int) -> tuple[Ints, Ints]:
+    """Return the columns in the fit's order, with the response last, and where the lags stand."""
+    order = [*spec.breaking, *spec.fixed]
+    lags = [order.index(c) for c in range(first_lag, first_lag + n_lags) if c in order]
+    return np.array([*order, -1]), np.array(lags, np.int64)
+
+
 class Members:
     """The series of one design. What their specs have in common is worked out once."""
 
@@ -64,8 +73,7 @@ class Members:
     def of(self, spec: Spec) -> list[Member]:
         """Return the series that have an answer, under a spec."""
         noise, breaking = NOISES[spec.noise], spec.breaking
-        order, lag_columns = [*breaking, *spec.fixed], self.terms.lag_columns
-        lags = [order.index(c) for c in range(lag_columns.start, lag_columns.stop) if c in order]
+        kept, lags = _layout(spec, self.terms.lag_columns.start, self.terms.n_lags)
         # Only an intercept that breaks can take up every other column's centre.
         is_centred = self.terms.has_const and breaking[:1] == (0,)
         n_jumps, members = len(lags) * spec.jumps, []
@@ -75,18 +83,22 @@ class Members:
             if key not in self._known:
                 self._known[key] = self._with_all_terms(*key)
             _, whole, rank, centre, scale, offset = self._known[key]
-            series = whole._replace(
-                columns=whole.columns[order],
-                trust=whole.trust if noise.has_outliers else np.ones(len(whole.y)),
-                lags=np.array(lags, np.int64),
+            series = Series(
+                whole.columns.take(kept[:-1], axis=0),
+                whole.y,
+                whole.weights,
+                whole.trust if noise.has_outliers else np.ones(len(whole.y)),
+                whole.calm,
+                lags,
                 n_breaking=len(breaking),
                 noise=noise.code,
                 one_variance=spec.one_variance,
-                mends_lags=noise.has_outliers and bool(lags),
+                mends_lags=noise.has_outliers and lags.size > 0,
                 is_linear=is_gaussian and not n_jumps and (spec.one_variance or not spec.fixed),
+                least=whole.least,
                 most_jumps=n_jumps,
+                jump_density=whole.jump_density,
             )
-            kept = [*order, -1]
             members.append(Member(index, series, rank, centre[kept], scale[kept], offset))
         return members
 

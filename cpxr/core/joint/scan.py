@@ -11,8 +11,9 @@ import numpy as np
 
 from cpxr.core import noises
 from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
-from cpxr.core.models.joint import Series, Solution, jump_price, may_jump
-from cpxr.core.models.leastsquares import add_multiple
+from cpxr.core.joint.fit import Series, Solution, jump_price, may_jump
+from cpxr.core.joint.leastsquares import add_multiple
+from cpxr.core.segments.tally import TIE
 
 SPANS = 3  # A move replaces up to this many regimes with one or two.
 _FORWARD, _BACKWARD = 0, 1
@@ -148,22 +149,30 @@ def _rotate(factor: Floats, incoming: Floats, weight: float) -> None:
 
 
 @kernel
-def profile(scan: Scan, first: int, span: int) -> Floats:
-    """Return the gain from each position as the only break in regimes `first` to `first + span`.
+def profiles(scan: Scan) -> tuple[Floats, Ints, Floats]:
+    """Return the gains of replacing each run of regimes with one, or with two.
 
-    Positions count from the first bound. Position 0 stands for no break there at all.
+    They are on (span, first regime % SPANS, position): runs that begin SPANS apart never overlap.
+    A run's first position stands for no break in it. Then come, on (first regime, span), the best
+    place of a break, and its gain.
     """
-    bounds, scores = scan.bounds, scan.scores
-    start, stop = bounds[first], bounds[first + span + 1]
-    gains, now = np.empty(stop - start), 0.0
-    for i in range(first, first + span + 1):
-        now += scores[_FORWARD, 0, bounds[i + 1]]
-    for passed in range(span + 1):
-        low = bounds[first + passed]
-        for at in range(low, bounds[first + passed + 1]):
-            before = scores[_FORWARD, max(passed - (at == low), 0), at]
-            fits = at - start >= scan.min_size and stop - at >= scan.min_size
-            after = scores[_BACKWARD, span - passed, at]
-            gains[at - start] = before + after - now if fits else -np.inf
-    gains[0] = max(scores[_FORWARD, span, stop], scores[_BACKWARD, span, start]) - now
-    return gains
+    bounds, scores, n_regimes = scan.bounds, scan.scores, len(scan.bounds) - 1
+    table = np.empty((SPANS, SPANS, bounds[-1]))
+    places, best = np.empty((n_regimes, SPANS), np.int64), np.empty((n_regimes, SPANS))
+    for first in range(n_regimes):
+        start, now = bounds[first], 0.0
+        for span in range(min(SPANS, n_regimes - first)):
+            gains, stop = table[span, first % SPANS], bounds[first + span + 1]
+            now += scores[_FORWARD, 0, stop]
+            places[first, span], best[first, span] = 0, -np.inf
+            for passed in range(span + 1):
+                low = bounds[first + passed]
+                for at in range(low, bounds[first + passed + 1]):
+                    before = scores[_FORWARD, max(passed - (at == low), 0), at]
+                    after = scores[_BACKWARD, span - passed, at]
+                    fits = at - start >= scan.min_size and stop - at >= scan.min_size
+                    gains[at] = before + after - now if fits else -np.inf
+                    if gains[at] > best[first, span] + TIE:
+                        places[first, span], best[first, span] = at, gains[at]
+            gains[start] = max(scores[_FORWARD, span, stop], scores[_BACKWARD, span, start]) - now
+    return table, places, best

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats
-from cpxr.core.models.criterion import Criterion, JointFit
-from cpxr.core.models.joint import Solution
+from cpxr.core.joint.criterion import Criterion, JointFit
+from cpxr.core.joint.fit import Solution
+from cpxr.core.joint.series import Member, despiked
 from cpxr.core.models.regression import Regression, Scoring
-from cpxr.core.models.series import Member, despiked
 
 _LEAST_SHARE_OF_THE_MEAN = 0.1  # in the variance that weighs a count, while searching
 
