@@ -63,6 +63,9 @@ def inline_step(function: Function) -> Function:
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
 
 
+_NOTICE = "cpxr: compiling for this machine, once. It takes about 25 seconds, and is kept on disk."
+
+
 class _Announcer(event.Listener):
     """Explain the pause, the first time that one of our kernels has to be compiled."""
 
@@ -72,7 +75,7 @@ class _Announcer(event.Listener):
         module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
         if not self.announced and module.startswith("cpxr."):
             self.announced = True
-            print("cpxr: compiling for this machine, once; up to 30 seconds.", file=sys.stderr)
+            print(_NOTICE, file=sys.stderr)
 
     def on_end(self, event: event.Event) -> None:
         """Say nothing more."""

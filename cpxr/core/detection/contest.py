@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _NEGLIGIBLE = 1e-9  # A candidate with less weight is left out of the mixture.
 _MINOR = 0.05
 # There the full posterior leaves out more too: this much less weight would do as a share.
 _LOOSER = math.exp(-10)
+_SURE = 0.98
 _SOME_ROOM = 0.01
 _TIE, _LOOSE_TIE = 1e-9, 1e-6
 
@@ -77,12 +79,19 @@ class Contest(NamedTuple):
         total = sum(weights.values())
         for key, weight in weights.items():
             (i, kind, _), (j, breaks), share = key, found[key], weight / total
-            if kind == "certain":
-                posterior = certain(breaks, len(group.design.rows))
-            else:
-                care = share * (_LOOSER if model.is_automatic and model.posterior == "auto" else 1)
-                posterior = group.candidate(i).posterior(breaks, model.methods[j], kind, care)
-            yield Part(share, group, i, breaks, posterior)
+            yield Part(share, group, i, breaks, self._posterior(i, j, breaks, kind, share))
+
+    def _posterior(self, i: int, j: int, breaks: Ints, kind: str, share: float) -> Posterior:
+        model = self.group.model
+        if kind == "certain":
+            return certain(breaks, len(self.group.design.rows))
+        posterior = partial(self.group.candidate(i).posterior, breaks, model.methods[j])
+        if kind == "full" and model.is_automatic and model.posterior == "auto":
+            # Where the number of breaks is beyond doubt, the sum near the estimate is the same.
+            if len(breaks) and (near := posterior("local", share)).count_probability.max() > _SURE:
+                return near
+            share *= _LOOSER
+        return posterior(kind, share)
 
     def _kind(self, i: int, j: int) -> str:
         group, model = self.group, self.group.model

@@ -1,6 +1,7 @@
 """The segmentations that are one move from a joint fit, with their approximate gains."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.joint.criterion import Criterion, JointFit
 from cpxr.core.joint.scan import SPANS
+
+_EPISODE_ROOM = 3.0
+_LONGEST_REMEMBERED = 2000
 
 
 class Move(NamedTuple):
@@ -51,3 +55,44 @@ def after(breaks: Ints, moves: Iterable[Move]) -> Ints:
     for move in sorted(moves, key=lambda move: -move.first):
         result[move.first : move.first + move.span] = [move.at] * bool(move.at)
     return np.array(result, np.int64)
+
+
+def likeliest_episode(criterion: Criterion, fit: JointFit) -> tuple[int, int] | None:
+    """Return the ends of a passing shift of level that comes near to paying for two breaks."""
+    length, gap = criterion.length, criterion.min_size
+    if length < 3 * gap or not criterion.terms.has_const or criterion.spec.breaking[:1] != (0,):
+        return None
+    starts, stops = (_episodes if length <= _LONGEST_REMEMBERED else _episodes.__wrapped__)(
+        length, gap
+    )
+    gains = np.zeros(len(starts))
+    for member, solution in zip(criterion.members, fit.solutions, strict=True):
+        pulls = solution.precision * (member.series.y - solution.mean)
+        sums = np.zeros((2, len(pulls) + 1))
+        sums[:, 1:] = np.cumsum([pulls, solution.precision], axis=1)
+        pull, precision = sums[:, member.rank]
+        gains += (
+            (pull[stops] - pull[starts]) ** 2 / (precision[stops] - precision[starts] + 1e-300) / 2
+        )
+    n_breaks = len(fit.breaks)
+    price = criterion.count_price(n_breaks + 2) - criterion.count_price(n_breaks)
+    # The two new regimes' own parameters are not counted, which leaves some room below 0.
+    near = np.flatnonzero(gains > (price - _EPISODE_ROOM) + (len(criterion.members) - 1))
+    is_free = fit.breaks.searchsorted(starts[near] - gap, "right") == fit.breaks.searchsorted(
+        stops[near] + gap
+    )
+    if not is_free.any():
+        return None
+    best = near[is_free][gains[near[is_free]].round(6).argmax()]
+    return int(starts[best]), int(stops[best])
+
+
+@lru_cache(maxsize=256)
+def _episodes(length: int, gap: int) -> tuple[Ints, Ints]:
+    """Return episodes of lengths that grow by a third, at steps of a sixth of each."""
+    starts, stops, size = [], [], gap
+    while size <= length - 2 * gap:
+        starts.append(np.arange(gap, length - gap - size + 1, max(size // 6, 1)))
+        stops.append(starts[-1] + size)
+        size += max(size // 3, 1)
+    return np.concatenate(starts), np.concatenate(stops)

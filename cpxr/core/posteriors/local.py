@@ -1,8 +1,9 @@
 """A posterior near one segmentation, for any noise and any fixed terms.
 
 The estimated breaks are the nodes of a chain. A link between two of them is the regimes as they
-are, or one move: a break added, one or two dropped, or two made one. One more link drops them all.
-Each break that is kept or added has its own distribution of places, under the true noise.
+are, or one move: a break added, one or two dropped, or two made one. One more link drops them all,
+and one adds the likeliest episode. Each break that is kept or added has its own distribution of
+places, under the true noise.
 """
 
 from functools import partial
@@ -12,7 +13,7 @@ import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.joint.criterion import Criterion, JointFit, spaced
-from cpxr.core.joint.moves import Move, after, moves_from
+from cpxr.core.joint.moves import Move, after, likeliest_episode, moves_from
 from cpxr.core.posteriors.conditional import log_prior
 from cpxr.core.posteriors.paths import Posterior, choose
 
@@ -34,13 +35,17 @@ class _Link(NamedTuple):
     here: int
     there: int
     log_weight: float  # with the width of the node that it reaches
-    site: Site | None  # of a break on the way
+    sites: tuple[Site, ...] = ()  # of the breaks on the way
 
 
 def _site(points: Ints, gains: Floats, standard: float) -> Site:
     weights = np.exp(gains - (top := gains.max()))
     total = weights.sum()
     return Site(points, weights / total, top - standard + np.log(total))
+
+
+def _link(here: int, there: int, gain: float, sites: tuple[Site, ...]) -> _Link:
+    return _Link(here, there, gain + sum(site.log_width for site in sites), sites)
 
 
 def places(criterion: Criterion, fit: JointFit, prior: str, moves: list[Move]) -> list[Site]:
@@ -65,23 +70,26 @@ def local_posterior(criterion: Criterion, fit: JointFit, counts: range, prior: s
     moves, n_nodes = moves_from(criterion, fit), len(fit.breaks) + 2
     sites: list[Site | None] = [None, *places(criterion, fit, prior, moves), None]
     widths = [site.log_width if site else 0.0 for site in sites]
-    links = [_Link(i, i + 1, widths[i + 1], None) for i in range(n_nodes - 1)]
+    links = [_Link(i, i + 1, widths[i + 1]) for i in range(n_nodes - 1)]
     moves = [move for move in moves if move.added and len(fit.breaks) + move.added in counts]
     for rank, move in enumerate(sorted(moves, key=lambda move: -round(move.gain, 6))):
-        gain, there, site = move.gain, move.first + move.span + 1, None
+        gain, there = move.gain, move.first + move.span + 1
         if not move.at and move.span == n_nodes - 2:
             continue
         if gain < _HOPELESS:
             break
         if rank < _MOST_REFITS and gain > _WORTH_REFITTING:
             gain = criterion.fit(after(fit.breaks, [move])).mdl - fit.mdl
-        if move.at:
-            site = _site(move.start + np.arange(len(move.gains)), move.gains, move.gains.max())
-        links.append(
-            _Link(move.first, there, gain + widths[there] + (site or _NONE).log_width, site)
-        )
+        points = move.start + np.arange(len(move.gains))
+        added = (_site(points, move.gains, move.gains.max()),) if move.at else ()
+        links.append(_link(move.first, there, gain + widths[there], added))
+    if len(fit.breaks) + 2 in counts and (episode := likeliest_episode(criterion, fit)) is not None:
+        first = int(fit.breaks.searchsorted(episode[0]))
+        other = criterion.fit(np.insert(fit.breaks, first, episode))
+        both = places(criterion, other, prior, moves_from(criterion, other))[first : first + 2]
+        links.append(_link(first, first + 1, other.mdl - fit.mdl + widths[first + 1], (*both,)))
     if len(fit.breaks) and 0 in counts:
-        links.append(_Link(0, n_nodes - 1, criterion.fit(fit.breaks[:0]).mdl - fit.mdl, None))
+        links.append(_Link(0, n_nodes - 1, criterion.fit(fit.breaks[:0]).mdl - fit.mdl))
     links.sort(key=lambda link: link[:2])
     room = criterion.length // criterion.min_size
     return _summed(links, sites, range(counts.start, min(counts.stop, max(room, 1))), criterion)
@@ -92,14 +100,14 @@ _NONE = Site(np.zeros(1, np.int64), np.ones(1), 0.0)
 
 def _passed(link: _Link, n_nodes: int) -> int:
     """Return the breaks that a link adds to a path: its own, and the node that it reaches."""
-    return (link.site is not None) + (link.there < n_nodes - 1)
+    return len(link.sites) + (link.there < n_nodes - 1)
 
 
 def _summed(
     links: list[_Link], sites: list[Site | None], counts: range, criterion: Criterion
 ) -> Posterior:
     """Sum over the paths, by the number of breaks up to each node."""
-    n_nodes, size = len(sites), 2 * len(sites)
+    n_nodes, size = len(sites), 2 * len(sites) + 1
     before, onward = np.full((2, n_nodes, size), -np.inf)
     before[0, 0] = onward[-1, counts.start : counts.stop] = 0.0
     for link in links:
@@ -116,10 +124,10 @@ def _summed(
         n = _passed(link, n_nodes)
         paths = before[link.here, : size - n] + onward[link.there, n:]
         share = np.exp(paths + (link.log_weight - onward[0, 0])).sum()
-        for site in filter(None, (link.site, sites[link.there])):
+        for site in filter(None, (*link.sites, sites[link.there])):
             probability[site.points] += share * site.probability
         if link.there == n_nodes - 1:
-            site = link.site or sites[link.here] or _NONE
+            site = link.sites[-1] if link.sites else sites[link.here] or _NONE
             last[site.points] += share * site.probability
     allowed = np.arange(counts.start, min(counts.stop, size))
     by_count = np.exp(before[-1, allowed] - onward[0, 0]) + _NEVER_SURE
@@ -148,7 +156,7 @@ def _draw(
         for i, link in enumerate(own):
             some = who[chosen == i]
             node[some] = link.there
-            for site in filter(None, (link.site, sites[link.there])):
+            for site in filter(None, (*link.sites, sites[link.there])):
                 drawn = choose(site.probability, rng.random(len(some)))
                 breaks[some, count[some]] = site.points[drawn]
                 count[some] += 1

@@ -165,12 +165,15 @@ def extend(segments: Segments, state: Floats, here: int, there: int) -> None:
         start += size
 
 
-@inline_step
-def _surcharge(prices: Prices, count: Lanes, applies: Lanes) -> Lanes:
-    if prices.short == 0:
-        return spread(0.0)
-    excess = 1.0 / larger(count - prices.pole, 0.25) - 1 / max(prices.settled - prices.pole, 0.25)
-    return where(applies, prices.short * larger(excess, 0.0), 0.0)
+@step
+def _surcharges(state: Floats, prices: Prices, n_series: int, n_columns: int, fewest: int) -> Lanes:
+    """Return what the series with at least `fewest` rows pay for having few."""
+    total, at_end = spread(0.0), 1 / max(prices.settled - prices.pole, 0.25)
+    for series in range(n_series):
+        count = load(state, totals_slot(n_columns, series) + COUNT)
+        excess = larger(1.0 / larger(count - prices.pole, 0.25) - at_end, 0.0)
+        total = total + where(count >= fewest, prices.short * excess, 0.0)
+    return total
 
 
 @step
@@ -193,17 +196,19 @@ def evaluate(segments: Segments, state: Floats) -> tuple[Lanes, Lanes, Lanes]:
         price = prices.per_log * log_count
         if segments.known_variance:
             own = squares * (-0.5 / least)
-            kept = own - price - _surcharge(prices, some, count > 0.0)
         else:
             log_variance = log(larger(squares, least * some)) - log_count
             own = -0.5 * (count * log_variance + smaller(squares * (1 / least), count))
-            # In a group, a series with too few rows here keeps the fit to its whole length.
+        if n_series == 1 or segments.known_variance:
+            score = score + (own - price)
+        else:  # In a group, a series with too few rows here keeps the fit to its whole length.
             has_own = count >= segments.min_size
             price = where(has_own, price, 0.0)
-            kept = where(has_own, own - price, load(state, totals + POOLED))
-            kept = kept - _surcharge(prices, some, has_own)
-        score = score + kept
+            score = score + where(has_own, own - price, load(state, totals + POOLED))
         likelihood, penalty = likelihood + own, penalty + price
+    if prices.short:
+        fewest = 1 if segments.known_variance else segments.min_size
+        score = score - _surcharges(state, prices, n_series, n_columns, fewest)
     return where(load(state, _SIZE) >= segments.min_size, score, -np.inf), likelihood, penalty
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import cpxr
 from tests.panel_data import (
@@ -139,6 +140,15 @@ def test_format_1_is_still_read(name):
     assert list(draws(fit).tau.sel(site="s0").median(["chain", "draw"])) == [30, 60, 90]
     assert list(found["next_regime"].learned) == [True, True, False]
     xr.testing.assert_allclose(fit.cp.forecast(3, {"x": 0.5}).forecast, forecast.forecast)
+    assert (found["breaks"].query("site == 's0'").magnitude.abs() > 3).all()
+    assert set(fit.cp.changes().site) == {"s0", "s1"}
+    assert list(fit.cp.event(which="first").position[:2]) == [30, 30]
+    assert (fit.cp.test().statistic[:2] > 0).all()
+    assert "3 breaks" in fit.isel(site=0).cp.summary()
+    new = xr.Dataset({"y": fit.observed, "x": fit.exog.sel(regressor="x", drop=True)})
+    new = new.assign_coords(time=new.indexes["time"] + pd.DateOffset(years=10))
+    assert fit.cp.monitor(new).alarm.any("time").values.tolist() == [True, True, False]
+    assert len(fit.cp.plot(ax=Figure().subplots())) == 6
     again = cpxr.detect(fit.observed, exog=fit.exog, **FIXTURE_OPTIONS[name])
     assert set(fit.variables) <= set(again.variables)
     np.testing.assert_array_equal(again.is_break, fit.is_break)

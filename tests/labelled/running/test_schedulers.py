@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from cpxr.core.detection import detect as core
-from cpxr.labelled.running import blocks
+from cpxr.labelled.running import blocks, processes
 from tests.panel_data import (
     METHODS,
     answers,
@@ -165,3 +165,22 @@ def test_a_panel_in_memory_uses_every_worker(monkeypatch):
     monkeypatch.setattr(core, "detect", meet)
     with dask.config.set(num_workers=3):
         assert (panel(3).cp.detect(trend="c").n_breaks == 3).all()
+
+
+def test_long_work_moves_to_processes_with_the_same_answer(monkeypatch):
+    expected, pools = panel(8).cp.detect(), []
+    start = processes._pool
+    monkeypatch.setattr(processes, "_WORTH_SECONDS", 0)
+    monkeypatch.setattr(processes, "_pool", lambda: pools.append(start()) or pools[-1])
+    with dask.config.set(num_workers=2):
+        xr.testing.assert_identical(panel(8).cp.detect(), expected)
+        xr.testing.assert_identical(panel(8).chunk().cp.detect().compute(), expected)
+        assert pools[0] is not None
+        pools.clear()
+        panel(8).cp.detect(trend="c", method=lambda y, X: [60])
+    assert not pools
+
+
+def test_an_event_never_builds_the_coefficients(monkeypatch):
+    monkeypatch.setattr(core, "coefficients", lambda *_: pytest.fail("coef was built"))
+    assert (panel(2).chunk().cp.detect().cp.event().position == 90).all()
