@@ -1,4 +1,4 @@
-"""Partial breaks under one Gaussian variance, by one regression on dummies for each segmentation."""
+"""Partial breaks under one Gaussian variance, by a regression on dummies for each segmentation."""
 
 import itertools
 

@@ -5,8 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import softmax
 
 import cpxr
+from tests import partial_oracle as oracle
 from tests.studies import kinds
 from tests.studies.kinds import KINDS, Kind
 from tests.studies.report import main
@@ -53,6 +55,28 @@ def study(replications=REPLICATIONS):
     rows = {case: _false_alarms(*case, replications) for case in SMALL}
     table = pd.DataFrame(rows).T.rename_axis(["rows", "terms", "min_size"])
     yield "short", "False alarms (%) on noise with a small min_size", table
+
+    title = f"The local search against every segmentation, {replications} series of 32 rows"
+    yield "local", title, _local_search(replications).to_frame("fixed=['x', 'sigma']")
+
+
+def _local_search(replications):
+    gaps, errors = [], []
+    for seed in range(replications):
+        y, x = oracle.small_problem(1000 + seed)
+        fit = cpxr.detect(y, exog={"x": x}, fixed=["x", "sigma"], min_size=4, max_breaks=3)
+        scores = oracle.every_segmentation(y, np.ones((len(y), 1)), x[:, None], 4)
+        gaps.append(max(scores.values()) - fit.mdl.item())
+        none = softmax(list(scores.values()))[0]
+        errors.append(abs(fit.n_breaks_probability[0].item() - none))
+    return pd.Series(
+        {
+            "misses the optimum (%)": 100 * np.mean(np.array(gaps) > 1e-6),
+            "largest shortfall": max(gaps),
+            "mean error in P(no break)": np.mean(errors),
+            "largest error in P(no break)": max(errors),
+        }
+    )
 
 
 def _coverage(kind, replications):

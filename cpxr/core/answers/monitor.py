@@ -46,8 +46,10 @@ class State(NamedTuple):
     carry: Floats  # For about how many rows an error of the cycles or regressors lasts.
     weight_unit: Floats
     origin: Floats  # of the trend
-    onset: Floats  # as of the latest alarm
+    onset: Floats  # as of when the latest alarm began
     magnitude: Floats
+    error_sum: Floats  # since that onset
+    n_errors: Floats
     coef: Floats  # (series, term)
     centre: Floats  # the lags' and regressors' means in the last regime
     root: Floats  # (series, term, term), of the coefficients' covariance
@@ -64,7 +66,7 @@ class State(NamedTuple):
 def _shapes(terms: Terms) -> list[tuple[int, ...]]:
     size, grid = terms.size, (len(_SHIFTS), len(_LEVELS), len(_SCALES))
     lags = (terms.n_lags,)
-    return [*[()] * 12, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 4]
+    return [*[()] * 14, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 4]
 
 
 def state_size(terms: Terms) -> int:
@@ -245,7 +247,7 @@ class _Row:
         prior = _PRIOR * (_RATIOS == 1) if self.noise.is_counts else _PRIOR
         with np.errstate(divide="ignore"):
             entry = np.log(state.hazard[:, None] * prior / prior.sum())
-        calm = state.odds[:, :1].copy()
+        calm, was_ringing = state.odds[:, :1].copy(), _probability(state.odds) >= level
         state.odds[:, 0] += np.log1p(-state.hazard)[:, None, None]
         state.odds[:] = np.logaddexp(state.odds + density, calm + entry[..., None, None] + first)
         state.odds[:] -= _log_sum(state.odds, (1, 2, 3))[:, None, None, None]
@@ -259,11 +261,19 @@ class _Row:
         state.run_onset[is_new], state.run_sum[is_new], state.run_length[is_new] = stamp, 0, 0
         state.run_sum[:] += error[:, None]
         state.run_length[:] += 1
-        alarmed = np.flatnonzero(_probability(state.odds) >= level)
-        best = alarmed, 1 + _log_sum(state.odds[alarmed, 1:], (2, 3)).argmax(axis=1)
-        state.onset[alarmed] = state.run_onset[best]
-        rows = 1 + (state.run_length[best] - 1) * (1 - self.persistence[alarmed])
-        state.magnitude[alarmed] = state.run_sum[best] / rows
+        state.error_sum[:] += error
+        state.n_errors[:] += 1
+        rings = _probability(state.odds) >= level
+        begins = np.flatnonzero(rings & (~was_ringing | np.isnan(state.onset)))
+        best = begins, 1 + _log_sum(state.odds[begins, 1:], (2, 3)).argmax(axis=1)
+        state.onset[begins] = state.run_onset[best]
+        state.error_sum[begins], state.n_errors[begins] = (
+            state.run_sum[best],
+            state.run_length[best],
+        )
+        # After a step's first row, the lags explain a part of it.
+        rows = 1 + (state.n_errors - 1) * (1 - self.persistence)
+        state.magnitude[rings] = (state.error_sum / rows)[rings]
 
         mended = np.where(np.abs(error) > _STRAY * self.deviation, self.mean, self.y)
         for lags, value in ((state.recent, self.y), (state.mended, mended)):

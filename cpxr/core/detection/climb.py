@@ -85,7 +85,7 @@ class Climb:
         return True
 
     def _seed(self, hint: Ints | None = None) -> None:
-        """Search the specs whose regimes can be shortest, in the noise that suits no break."""
+        """Search the specs whose regimes can be shortest, in the noises that suit no break."""
         ranked = self._kin.seeds(self._model.is_bare, self._group.has_waves)
         firsts = (next(filter(self._competes, alike), None) for alike in ranked)
         seeds = [i for i in firsts if i is not None]
@@ -103,12 +103,16 @@ class Climb:
                     self._offer(i, self._origin)
         if self._model.is_bare and self._group.known is None and self._needs_lags(first, sceptic):
             return
+        noises, searched = {self._model.specs[i].noise for i in (first, sceptic)}, []
         for seed in seeds:
-            noise = self._model.specs[first].noise
             for i in (seed, *self._kin.of(seed).noises):
-                if self._model.specs[i].noise == noise and self._competes(i):
+                if self._model.specs[i].noise in noises and self._competes(i):
                     self._search(i)
-                    break
+                    searched.append(i)
+        # Its breaks may suit another noise much better than no break did.
+        if (best := max(searched, key=self.mdl.__getitem__, default=None)) is not None:
+            for i in self._kin.of(best).noises:
+                self._offer(i, self.breaks[best])
 
     def _needs_lags(self, simple: int, sceptic: int) -> bool:
         """Say whether the series is plainly autocorrelated, however many breaks it has."""

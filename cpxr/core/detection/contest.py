@@ -67,7 +67,7 @@ class Contest(NamedTuple):
 
     def mixture(self, least: float = _NEGLIGIBLE) -> Iterator[Part]:
         """Yield the distinct posteriors that carry weight."""
-        group, model, has_room = self.group, self.group.model, self.has_room
+        group, has_room = self.group, self.has_room
         weights: dict[tuple[int, str, bytes], float] = {}
         found = {}
         for (i, j), breaks in self.breaks.items():

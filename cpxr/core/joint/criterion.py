@@ -1,13 +1,14 @@
 """The criterion of a spec that is no sum of least-squares fits, on a group of series."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.joint.bending import straightening
 from cpxr.core.joint.fit import Solution, solve
 from cpxr.core.joint.scan import add_series, new_scan, profiles
 from cpxr.core.joint.series import Member, Members
@@ -50,6 +51,14 @@ class Criterion:
         self._fits: dict[bytes, JointFit] = {}
         self._scanned: tuple[list[int], Any] = [], None
 
+    @cached_property
+    def bending(self) -> list[int]:
+        """The fixed columns, in a fit's order, that can take up a shift of level."""
+        if not self.terms.has_const or self.spec.breaking[:1] != (0,):
+            return []
+        waves = range(self.terms.size)[self.terms.wave_columns]
+        return [j for j, c in enumerate(self.spec.fixed, self._n_breaking) if c not in waves]
+
     def count_price(self, n_breaks: int) -> float:
         """Return what a group pays for its number of breaks and their places."""
         surcharge = (
@@ -76,9 +85,12 @@ class Criterion:
         bounds = [0, *fit.breaks.tolist(), self.length]
         if self._scanned[0] != bounds:
             scan = new_scan(np.array(bounds, np.int64), self.min_size)
+            extra = np.zeros(self.length + 1)
             for member, solution in zip(self.members, fit.solutions, strict=True):
                 add_series(scan, member.series, solution, member.rank, self._price_table)
-            self._scanned = bounds, profiles(scan)
+                if self.bending:
+                    extra += straightening(solution, member.series.y, self.bending)[member.rank]
+            self._scanned = bounds, profiles(scan, extra)
         return self._scanned[1]
 
     def _price(self, member: Member, solution: Solution) -> float:

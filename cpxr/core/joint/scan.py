@@ -149,12 +149,12 @@ def _rotate(factor: Floats, incoming: Floats, weight: float) -> None:
 
 
 @kernel
-def profiles(scan: Scan) -> tuple[Floats, Ints, Floats]:
+def profiles(scan: Scan, extra: Floats) -> tuple[Floats, Ints, Floats]:
     """Return the gains of replacing each run of regimes with one, or with two.
 
     They are on (span, first regime % SPANS, position): runs that begin SPANS apart never overlap.
     A run's first position stands for no break in it. Then come, on (first regime, span), the best
-    place of a break, and its gain.
+    place of a break, and its gain. A break that is added gains `extra` more.
     """
     bounds, scores, n_regimes = scan.bounds, scan.scores, len(scan.bounds) - 1
     table = np.empty((SPANS, SPANS, bounds[-1]))
@@ -171,6 +171,7 @@ def profiles(scan: Scan) -> tuple[Floats, Ints, Floats]:
                     before = scores[_FORWARD, max(passed - (at == low), 0), at]
                     after = scores[_BACKWARD, span - passed, at]
                     fits = at - start >= scan.min_size and stop - at >= scan.min_size
+                    after += extra[at] * (span == 0)
                     gains[at] = before + after - now if fits else -np.inf
                     if gains[at] > best[first, span] + TIE:
                         places[first, span], best[first, span] = at, gains[at]

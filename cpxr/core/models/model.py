@@ -36,6 +36,7 @@ class Terms:
     waves: Floats  # (wave, time)
     n_regressors: int
     cycles: tuple[int, ...] = ()  # How many of the waves each cycle has: a pair a harmonic.
+    turns: tuple[float, ...] = ()  # How often the time goes round each wave's cycle.
 
     @cached_property
     def lag_columns(self) -> slice:
@@ -138,7 +139,11 @@ class Model:
         if self.min_size or self.known is not None:
             return max(self.min_size or 0, n_terms + 1, 2)
         each = _ROWS_PER_TERM_UNDER_ONE_VARIANCE if spec.one_variance else ROWS_PER_TERM
-        return each * max(n_terms, 1)
+        rows, first = each * max(n_terms, 1), self.terms.wave_columns.start
+        if spec.adapts and (waves := [c - first for c in spec.breaking if c >= first]):
+            # Within less than a full turn, a new cycle could not be told from a new level.
+            return max(rows, int(length / min(self.terms.turns[wave] for wave in waves)))
+        return rows
 
     def most_breaks(self, length: int) -> int:
         """Return the most breaks that any series of up to `length` rows can have."""

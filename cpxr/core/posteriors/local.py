@@ -19,7 +19,7 @@ from cpxr.core.posteriors.paths import Posterior, choose
 
 # The likeliest moves are refitted, since their gains hold the fixed parameters still.
 _MOST_REFITS, _WORTH_REFITTING = 5, -7.0
-_HOPELESS = -45.0
+_HOPELESS, _LEFT_AFTER_BENDING = -45.0, 0.15
 _NEVER_SURE = 1e-12  # No approximation rules a neighbouring number of breaks out.
 
 
@@ -76,9 +76,14 @@ def local_posterior(criterion: Criterion, fit: JointFit, counts: range, prior: s
         gain, there = move.gain, move.first + move.span + 1
         if not move.at and move.span == n_nodes - 2:
             continue
-        if gain < _HOPELESS:
-            break
-        if rank < _MOST_REFITS and gain > _WORTH_REFITTING:
+        # Fixed terms that bend can make up for most of a dropped break.
+        promise = gain * (_LEFT_AFTER_BENDING if criterion.bending and move.added < 0 else 1)
+        if promise < _HOPELESS:
+            continue
+        if (
+            rank < _MOST_REFITS + 3 * bool(criterion.bending)
+            and max(gain, promise) > _WORTH_REFITTING
+        ):
             gain = criterion.fit(after(fit.breaks, [move])).mdl - fit.mdl
         points = move.start + np.arange(len(move.gains))
         added = (_site(points, move.gains, move.gains.max()),) if move.at else ()

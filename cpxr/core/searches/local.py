@@ -4,8 +4,9 @@ Exact searches of a stand-in regression propose segmentations. The true criterio
 then single moves, for as long as any helps.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -75,9 +76,11 @@ def _proposed(criterion: Criterion, model: Model, anchor: JointFit, bar: float) 
 def _climbed(criterion: Criterion, model: Model, fit: JointFit) -> JointFit:
     most = criterion.length if model.most is None else model.most
     while True:
-        for breaks in _trials(
-            moves_from(criterion, fit), fit.breaks, range(model.fewest, most + 1)
-        ):
+        moves, counts = moves_from(criterion, fit), range(model.fewest, most + 1)
+        trials = _trials(moves, fit.breaks, counts)
+        if criterion.bending and not model.is_bare and len(fit.breaks) <= _MANY:
+            trials = itertools.chain(trials, _replacements(criterion, fit, counts))
+        for breaks in trials:
             if (trial := criterion.fit(breaks)).mdl > fit.mdl + _BETTER:
                 fit = trial
                 break
@@ -85,7 +88,18 @@ def _climbed(criterion: Criterion, model: Model, fit: JointFit) -> JointFit:
             return fit
 
 
-def _trials(moves: list[Move], breaks: Ints, counts: range) -> list[Ints]:
+def _replacements(criterion: Criterion, fit: JointFit, counts: range) -> Iterator[Ints]:
+    """Yield the breaks without each one, and with the best in its place, once all is refitted."""
+    for j in range(len(fit.breaks)):
+        fewer = np.delete(fit.breaks, j)
+        if len(fewer) in counts:
+            yield fewer
+        added = [move for move in moves_from(criterion, criterion.fit(fewer)) if move.added == 1]
+        if added:
+            yield after(fewer, [max(added, key=lambda move: round(move.gain, 6))])
+
+
+def _trials(moves: list[Move], breaks: Ints, counts: range) -> Iterable[Ints]:
     """Return the segmentations to refit: all good moves at once, then the best ones alone."""
     moves = [
         move

@@ -110,14 +110,15 @@ def warn_of_pinned(fit: Fit, found: Breaks) -> None:
 
 def find_breaks(fit: Fit, prob: float, also: dict[str, xr.Variable] | None = None) -> Breaks:
     """Compute the breaks' intervals, and other variables of the panel in the same pass."""
-    found = collect(fit, {"rows": break_rows(fit, checks.probability(prob)), **(also or {})})
+    function = partial(break_rows, fit.model, checks.probability(prob))
+    found = collect(fit, map_panel(function, break_operands(fit), OBJECTS) | (also or {}))
     cells, rows = stacked(found.pop("rows"), 5)
     position, lower, upper, probability, pinned = rows.T
     return Breaks(cells, position.astype(np.int64), lower, upper, probability, pinned == 1, found)
 
 
-def break_rows(fit: Fit, prob: float) -> xr.Variable:
-    """Return an array of rows for each series that has a break, lazily if the fit is."""
+def break_operands(fit: Fit) -> list[Operand]:
+    """Return what `break_rows` reads."""
     variables = fit.variables
     has_term = variables.get("has_term", xr.Variable("term", [True]))
     operands = [Operand(variables["best_spec"], ()), Operand(has_term, ["term"])]
@@ -125,7 +126,7 @@ def break_rows(fit: Fit, prob: float) -> xr.Variable:
     if "break_probability" in variables:
         operands.append(Operand(variables["break_probability"], [fit.dim]))
         operands.append(Operand(_chance_of_none(fit.dataset), ()))
-    return map_panel(partial(_break_rows, fit.model, prob), operands, OBJECTS)["rows"]
+    return operands
 
 
 def _chance_of_none(dataset: xr.Dataset) -> xr.Variable:
@@ -135,7 +136,7 @@ def _chance_of_none(dataset: xr.Dataset) -> xr.Variable:
     return counts.reindex(m=[0], fill_value=0.0).variable.squeeze("m")
 
 
-def _break_rows(model: Model, level: float, *arrays: np.ndarray) -> dict[str, np.ndarray]:
+def break_rows(model: Model, level: float, *arrays: np.ndarray) -> dict[str, np.ndarray]:
     """Give each break its position, interval, probability, and whether `min_size` may bind."""
     best_spec, has_term, flags, fitted, *posterior = arrays
     result, is_break = np.full(len(flags), None), flags == 1

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from cpxr.core.answers.changes import Choice, events
+from cpxr.core.models.model import Model
 from cpxr.labelled import checks
-from cpxr.labelled.answers.breaks import break_rows
+from cpxr.labelled.answers.breaks import break_operands, break_rows
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.time.lookup import rows_of
@@ -69,9 +70,9 @@ def event(
     labels = {"stamp": stamps(axis)}
     if axis.kind in ("dates", "cftime"):
         labels["decimal_year"] = decimal_years(axis)
-    operands = [Operand(found["position"], ()), Operand(break_rows(fit, 0.95), ["_table"])]
+    operands = [Operand(found["position"], ()), *break_operands(fit)]
     results = dict.fromkeys([*labels, "probability"], Result({}))
-    found |= map_panel(partial(_described, labels), operands, results)
+    found |= map_panel(partial(_described, fit.model, labels), operands, results)
     date = dated(axis, found.pop("stamp"))
     date.attrs["long_name"] = f"Date of the {which} break"
     found["magnitude"].attrs = {**fit.units, "long_name": "Change of level"}
@@ -81,8 +82,9 @@ def event(
 
 
 def _described(
-    labels: dict[str, np.ndarray], position: np.ndarray, tables: np.ndarray
+    model: Model, labels: dict[str, np.ndarray], position: np.ndarray, *arrays: np.ndarray
 ) -> dict[str, np.ndarray]:
+    tables = break_rows(model, 0.95, *arrays)["rows"]
     found = {name: np.full(len(position), np.nan) for name in (*labels, "probability")}
     for cell in np.flatnonzero(~np.isnan(position)):
         for name, values in labels.items():

@@ -39,8 +39,12 @@ class Residuals:
             unit = np.diff(np.unique(variables["observed"].fillna(0))).min().clip(None, 1)
             mean = np.maximum(fitted, unit / 10)
             sigma = np.sqrt(mean * (unit + variables["noise_shape"].values * mean))
-        # A regime's first row may have jumped, which its lags cannot know.
-        is_odd = (variables["is_break"].values == 1) & self.spec.jumps
+        lags = range(fit.model.terms.size)[fit.model.terms.lag_columns]
+        self.n_lags = len(set(lags) & set(self.spec.columns))
+        # A regime's first rows may have jumped, which their lags cannot know.
+        is_odd, present = np.zeros(len(fitted), bool), np.flatnonzero(np.isfinite(fitted))
+        for first in np.flatnonzero(variables["is_break"].values[present] == 1):
+            is_odd[present[first : first + self.n_lags * self.spec.jumps]] = True
         if "is_outlier" in variables:
             is_odd |= variables["is_outlier"].values == 1
         self._rows = np.flatnonzero(np.isfinite(self._errors) & ~is_odd)
@@ -49,8 +53,6 @@ class Residuals:
             weights = variables["row_weight"].values[self._rows]
             self._roots *= np.sqrt(weights / weights.mean())
         self._values = self._errors[self._rows] * self._roots
-        lags = range(fit.model.terms.size)[fit.model.terms.lag_columns]
-        self.n_lags = len(set(lags) & set(self.spec.columns))
 
     @property
     def can_be_checked(self) -> bool:
@@ -130,7 +132,9 @@ class Residuals:
                 wanted = list(dict.fromkeys([*seasons, cycle.season]))
                 season = wanted if len(wanted) > 1 else cycle.season
                 return Doubt(
-                    "cycle", f"a {cycle.season}", {"season": season, "harmonics": harmonics}
+                    "cycle",
+                    f"a {cycle.season}",
+                    {"season": season, "harmonics": harmonics, "fixed": "auto"},
                 )
         padded = np.zeros(4 * (rows[-1] - rows[0] + 1))
         padded[rows - rows[0]] = white - white.mean()
@@ -139,7 +143,9 @@ class Residuals:
         if len(padded) / 2 * np.exp(-top) < _LEVEL and 2 * top / len(white) > _LEAST_SHARE:
             period = len(padded) / (12 + power.argmax())
             period = round(period) if abs(period - round(period)) < 0.02 * period else period
-            return Doubt("cycle", f"{period:.3g} rows", {"season": self._as_season(period)})
+            return Doubt(
+                "cycle", f"{period:.3g} rows", {"season": self._as_season(period), "fixed": "auto"}
+            )
         return None
 
     def _as_season(self, rows: float) -> str | float:

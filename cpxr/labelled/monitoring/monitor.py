@@ -24,7 +24,7 @@ _LONG_NAMES = {
     "expected": "Expected value if nothing has changed",
     "lower": "Lower bound of 95% of rows",
     "upper": "Upper bound of 95% of rows",
-    "onset": "Likeliest first row of the new regime, as of the latest alarm",
+    "onset": "Likeliest first row of the new regime, when the latest alarm began",
     "magnitude": "Change of level, as of the latest alarm",
 }
 

@@ -30,6 +30,11 @@ class Cycle(NamedTuple):
         """The names of its waves."""
         return [f"{self.prefix}{wave}{k}" for k in self.harmonics for wave in ("sin", "cos")]
 
+    def turns(self, axis: TimeAxis) -> float:
+        """Return how many periods the axis covers, if its rows are closer than one."""
+        phase, step = axis.phases(self.season)
+        return float((np.diff(phase) % 1).sum() + step)
+
     def waves(self, axis: TimeAxis, prunes: bool = True) -> np.ndarray:
         """Return its terms on (wave, time)."""
         phase = axis.cycles(self.season) if prunes else axis.phases(self.season)[0]

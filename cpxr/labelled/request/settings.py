@@ -77,6 +77,7 @@ class Settings:
             waves=np.concatenate(waves),
             n_regressors=len(self.regressors),
             cycles=tuple(map(len, waves[1:])),
+            turns=tuple(turns for c in self.cycles for turns in [c.turns(axis)] * len(c.terms)),
         )
 
     def model(self, axis: TimeAxis) -> Model:

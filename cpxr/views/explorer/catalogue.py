@@ -11,10 +11,12 @@ import xarray as xr
 from cpxr.labelled.reading.inputs import gather
 
 
-def labelled_table(obj: Any, options: Mapping[str, Any]) -> xr.Dataset | xr.DataArray:
-    """Return a pandas or NumPy object's series, as `detect` will read them."""
+def labelled_table(obj: Any, options: Mapping[str, Any]) -> tuple[xr.Dataset | xr.DataArray, str]:
+    """Return a pandas or NumPy object's series and their time, as `detect` will read them."""
     series = gather(obj, None, options.get("dim"), common=options.get("common")).y
-    return series.to_dataset("variable") if "variable" in series.dims else series
+    return series.to_dataset("variable") if "variable" in series.dims else series, str(
+        series.dims[-1]
+    )
 
 
 def panel_dimensions(

@@ -31,8 +31,7 @@ class Explorer:
         self._request: Any = Request
         dim = options.get("dim")
         if not isinstance(obj, xr.Dataset | xr.DataArray):
-            obj, self._request = labelled_table(obj, options), TableRequest
-            dim = list(obj.dims)[-1]
+            (obj, dim), self._request = labelled_table(obj, options), TableRequest
         self._panels = panel_dimensions(obj, y, dim)
         self._common = options.get("common")
         self._fit: xr.Dataset | None = None

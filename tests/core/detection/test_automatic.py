@@ -110,3 +110,11 @@ def test_the_harvest(data_dir, end):
     first = cpxr.detect(table).cp.breaks().iloc[0]
     assert first["time"] == pytest.approx(2004.65, abs=0.01)
     assert first["magnitude"] < -0.1
+
+
+@pytest.mark.parametrize("levels", [[2, 5, 2], [0, 1, 0, 1], [-0.3, 7e3], [1, 2, 4, 8]])
+@pytest.mark.parametrize("rows", [8, 40, 300])
+def test_a_staircase_without_noise(levels, rows):
+    assert positions(cpxr.detect(np.repeat(levels, rows))) == [
+        rows * k for k in range(1, len(levels))
+    ]

@@ -106,9 +106,9 @@ def test_an_event_is_saved_and_drawn_under_any_calendar(kind, tmp_path):
     cube = cube.where(cube.site != 2).chunk(site=2)
     event = cube.cp.detect(trend="c", dim="time").cp.event()
     event.to_zarr(tmp_path / "event.zarr", consolidated=False)
-    saved = xr.load_dataset(
-        tmp_path / "event.zarr", engine="zarr", consolidated=False, decode_timedelta=True
-    )
+    # As for a fit, xarray needs this to read dates before 1678 back in their own type.
+    decoding = {"decode_times": xr.coders.CFDatetimeCoder(time_unit="s"), "decode_timedelta": True}
+    saved = xr.load_dataset(tmp_path / "event.zarr", engine="zarr", consolidated=False, **decoding)
     np.testing.assert_array_equal(saved.position, [[90, np.nan, 90]] * 2)
     np.testing.assert_array_equal(saved.time.isnull(), saved.position.isnull())
     assert (

@@ -59,7 +59,7 @@ def test_a_saved_watch_goes_on_as_in_one_go(data, kind, engine, tmp_path):
     with xr.open_dataset(tmp_path / "watch", engine=engine, chunks={}) as saved:
         second = saved.cp.monitor(data).compute()
     xr.testing.assert_equal(second[ANSWERS], whole[ANSWERS].isel(time=slice(11, None)))
-    assert second.drop_dims("time").nbytes == first.drop_dims("time").nbytes
+    assert second.drop_dims("time").sizes == first.drop_dims("time").sizes
     assert len(second.cp.plot(ax=Figure().subplots())) == 8
 
 
