@@ -15,7 +15,7 @@ def mdl(y, breaking, fixed, breaks):
     (length, K), X = breaking.shape, dummies(breaking, fixed, breaks)
     squares = np.sum((y - X @ np.linalg.lstsq(X, y)[0]) ** 2)
     sizes, m, P = np.diff([0, *breaks, length]), len(breaks), X.shape[1]
-    own = K / 2 * np.log(sizes) + 2 * K * np.maximum(1 / sizes - 1 / (10 * K), 0)
+    own = K / 2 * np.log(sizes) + (2 * K + 30 * (K > 1)) * np.maximum(1 / sizes - 1 / (10 * K), 0)
     crowding = (P + 1) * (P + 2) * (1 / max(length - P - 2, 0.25) - 1 / (10 * P - P - 2))
     price = own.sum() + ((fixed.shape[1] + 1) / 2 + m + 1) * np.log(length)
     price += np.log(max(m, 1)) + m + max(crowding, 0)

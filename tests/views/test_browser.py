@@ -12,7 +12,7 @@ import pytest
 
 pytestmark = pytest.mark.slow
 
-_PATIENCE_MS = 180_000  # The first fit may have to compile.
+_PATIENCE_MS = 120_000  # The first fit may have to compile.
 _ODD = "<b>$x$</b> 'a\""
 _CELLS = [
     "%load_ext cpxr\nimport cpxr\nimport dask.array\nimport xarray as xr",
@@ -120,17 +120,23 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
     explorer = page.locator(".cpxr").first
     picture, tables = explorer.locator("img:visible"), explorer.locator("table:visible")
     expect(explorer.locator(".cpxr-code")).to_have_text("macro.cp.detect('inflation')")
-    first = tables.first.text_content()
+    summary = explorer.locator(".cpxr-summary")
+    expect(summary).to_contain_text("The probability of no break")
+    expect(button("cusum")).to_be_hidden()
+    first = summary.text_content()
+    explorer.screenshot(path=tmp_path / "opening.png")
 
     after(lambda: _control(explorer, "variable", "select").select_option("tbill"), "'tbill'")
-    assert tables.first.text_content() != first
-    exact = tables.first.text_content()
+    assert summary.text_content() != first
+    exact, methods = summary.text_content(), tables.filter(has_text="method")
 
+    explorer.get_by_text("Methods", exact=True).click()
+    expect(button("cusum")).to_have_attribute("title", "CUSUM, for shifts of the mean")
     button("cusum").click()  # The picture may stay: a second method can have no weight.
-    expect(tables.nth(1)).to_contain_text("cusum")
+    expect(methods).to_contain_text("cusum")
     after(button("auto").click, "method='cusum'")
-    assert tables.first.text_content() != exact
-    expect(tables.nth(1)).not_to_contain_text("gmdl")
+    assert summary.text_content() != exact
+    expect(methods).to_have_count(0)
 
     _type(_control(explorer, "lags", "input"), "-1")
     expect(explorer.locator(".cpxr-error")).to_contain_text("lags")
@@ -140,7 +146,7 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
 
     after(button("gmdl").click, "method=['cusum', 'gmdl']")
     button("bsmdl").click()
-    expect(tables.nth(1)).to_contain_text("bsmdl")
+    expect(methods).to_contain_text("bsmdl")
     expect(explorer).not_to_contain_class("cpxr-busy")
     page.mouse.move(0, 0)
     explorer.screenshot(path=tmp_path / "explorer.png")
@@ -152,6 +158,13 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
         expect(picture).to_have_js_property("naturalWidth", 960)
         explorer.screenshot(path=tmp_path / f"{tab.lower()}.png")
 
+    after(lambda: explorer.get_by_role("listbox").select_option("real_rate"), "real_rate")
+    expect(explorer.get_by_text("Chosen: real_rate")).to_be_visible()
+    before = tables.text_content()
+    _type(_control(explorer, "real_rate", "input"), "1, 2, 9")
+    expect(tables).not_to_have_text(before)
+    explorer.screenshot(path=tmp_path / "regressors.png")
+
     explorer = page.locator(".cpxr").last
     picture = explorer.locator("img:visible")
     after(lambda: _type(_control(explorer, "site", "input"), "456789"), "isel(site=456789)")
@@ -159,4 +172,5 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
     explorer.get_by_text("More", exact=True).click()
     expect(_control(explorer, "seed", "input")).to_be_visible()
     page.screenshot(path=tmp_path / "notebook.png")
+    assert page.locator('[title="null"]').count() == 0
     expect(explorer.locator("b, mjx-container")).to_have_count(0)

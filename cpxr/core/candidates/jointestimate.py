@@ -22,8 +22,8 @@ class JointEstimate(Estimate):
         self.is_outlier, self.is_jump = np.zeros((2, *design.used.shape), np.bool_)
         self._fixed_coef = np.zeros((n_series, len(self.columns)))
         self._fixed_root = np.zeros((n_series, n_fixed, n_fixed))
-        self._variance = np.ones(design.used.shape)  # of each row, at a weight of 1
-        self._freedom, self._efficiency = np.ones((2, n_series))
+        self._variance = np.ones(design.used.shape)  # of each row at a weight of 1, in scales
+        self._freedom, self._efficiency, self._scale = np.ones((3, n_series))
         if criterion.members[0].series.mends_lags:
             self.values = design.values.copy()
             self.values[:, self.columns] = self.regression.design.values[:, :-1]
@@ -38,7 +38,7 @@ class JointEstimate(Estimate):
             self.shape[index] = shape = solution.spread.shape[0]
         if self.noise.is_counts:
             variance = series.weights / solution.precision
-        self._variance[index, used] = variance * member.scale[-1] ** 2
+        self._variance[index, used], self._scale[index] = variance, member.scale[-1]
         self._efficiency[index] = self.noise.efficiency(shape)
         self.is_jump[index, used] = solution.precision == 0
         if self.noise.has_outliers:
@@ -77,7 +77,7 @@ class JointEstimate(Estimate):
         totals = np.maximum(self.design.counts, 1.0)
         freedom = np.maximum(count - n_breaking - len(fixed) * count / totals, 1)
         if self.spec.one_variance:
-            sigma = np.sqrt(self._mean_variance(starts, stops))
+            sigma = np.sqrt(self._mean_variance(starts, stops)) * self._scale
             count, freedom = (np.broadcast_to(a, sigma.shape) for a in (totals, self._freedom))
         if self.noise.is_counts:
             own, freedom = own * (self.unit / sigma)[..., None, None], count

@@ -190,6 +190,7 @@ class Climb:
         if i in self.breaks and np.array_equal(breaks, self.breaks[i]):
             return False
         mdl = self._group.candidate(i).mdl(breaks)
+        mdl = mdl if math.isfinite(mdl) else -np.inf
         if is_better := i not in self.mdl or mdl > self.mdl[i] + _TIE:
             self.breaks[i], self.mdl[i] = breaks, mdl
         return is_better

@@ -125,8 +125,10 @@ def hold_contest(design: Design, model: Model) -> Contest | None:
             for j, method in enumerate(model.methods):
                 found[i, j] = candidate.search(method) if group.known is None else group.known
                 scores[i, j] = candidate.mdl(found[i, j])
-    if not math.isfinite(top := max(scores.values(), default=-np.inf)):
+    scores = {at: score for at, score in scores.items() if math.isfinite(score)}
+    if not scores:
         return None
+    top, found = max(scores.values()), {at: found[at] for at in scores}
     # Without a break, what is fixed makes no difference, though two kinds of fit round otherwise.
     least = top - (_TIE if model.is_papers else _LOOSE_TIE)
     tied = [at for at, score in scores.items() if score >= least]

@@ -73,7 +73,7 @@ def solve(series: Series, bounds: Ints) -> Solution:
     )
     stretches = np.empty(2, np.int64) if series.one_variance else bounds
     stretches[0], stretches[-1] = 0, length
-    sample = Sample(series.y, fit.mean, np.empty(length), stretches, series.least)
+    sample = Sample(series.y, fit.mean, np.empty(length), stretches, np.empty(n_regimes))
     move = np.empty((n_regimes, n_columns))
     _start(series, fit, sample)
     likelihood, best, halvings = -np.inf, -np.inf, 0
@@ -101,6 +101,7 @@ def _start(series: Series, fit: Solution, sample: Sample) -> None:
     """Trust the rows that are not stray, and let every regime jump."""
     for regime in range(len(fit.jumps)):
         fit.jumps[regime] = _most_jumps(series, fit.bounds, regime)
+        sample.least[regime] = series.least
     _leave_out_jumps(series, fit, sample.weights)
     for t in range(len(series.y)):
         fit.precision[t] = sample.weights[t] * series.trust[t]
@@ -158,8 +159,13 @@ def _respond(series: Series, fit: Solution, sample: Sample, is_first: bool) -> f
         for j in range(len(fit.columns)):
             add_multiple(fit.mean[start:stop], fit.coef[regime, j], fit.columns[j, start:stop])
     if is_first:
-        trusted = Sample(series.y, fit.mean, fit.precision, sample.bounds, series.least)
+        trusted = Sample(series.y, fit.mean, fit.precision, sample.bounds, sample.least)
         noises.normal.settle(trusted, spread)
+        # Fixed terms could bend to fit a short regime exactly, as its weight grew at every step.
+        n_borrowed = (len(fit.columns) - series.n_breaking) * (not series.one_variance)
+        for regime in range(len(sample.bounds) - 1):
+            share = min(n_borrowed / (sample.bounds[regime + 1] - sample.bounds[regime]), 0.5)
+            sample.least[regime] = max(spread.variance[regime] * share**2, series.least)
     elif series.most_jumps:
         _choose_jumps(series, fit)
         _leave_out_jumps(series, fit, sample.weights)
@@ -235,9 +241,14 @@ def _mend_lags(series: Series, fit: Solution, weights: Floats) -> float:
                 continue
             carried = fit.coef[regime + (t + 1 >= stop), series.lags[0]] * error
             following = y[t + 1] - mean[t + 1]
-            price += math.log(2) * min(carried**2 / variance, 1.0)
-            is_stray = series.weights[t + 1] * following**2 > STRAY * variance
-            if is_stray or abs(following + carried) < abs(following):
+            weight, shape = series.weights[t + 1], fit.spread.shape[0]
+            if_kept = noises.row(series.noise, following, 0.0, weight, variance, shape)[0]
+            if_mended = noises.row(series.noise, following, -carried, weight, variance, shape)[0]
+            mends = if_mended < if_kept or weight * following**2 > STRAY * variance
+            # The next row's density is an even mixture of both, not the better one.
+            excess = (if_mended - if_kept) * (1 if mends else -1)
+            price += math.log(2) - math.log1p(math.exp(excess))
+            if mends:
                 for k in range(min(len(series.lags), len(y) - 1 - t)):
                     column, later = series.lags[k], t + k + 1
                     fit.columns[column, later] -= error

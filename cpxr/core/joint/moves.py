@@ -71,8 +71,11 @@ def likeliest_episode(criterion: Criterion, fit: JointFit) -> tuple[int, int] | 
         sums = np.zeros((2, len(pulls) + 1))
         sums[:, 1:] = np.cumsum([pulls, solution.precision], axis=1)
         pull, precision = sums[:, member.rank]
+        rounding = 1e-12 * precision[-1]
         gains += (
-            (pull[stops] - pull[starts]) ** 2 / (precision[stops] - precision[starts] + 1e-300) / 2
+            (pull[stops] - pull[starts]) ** 2
+            / (precision[stops] - precision[starts] + rounding)
+            / 2
         )
     n_breaks = len(fit.breaks)
     price = criterion.count_price(n_breaks + 2) - criterion.count_price(n_breaks)

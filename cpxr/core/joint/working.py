@@ -21,7 +21,7 @@ def _regression(
     fit: JointFit,
     columns: tuple[int, ...],
     rows: list[tuple[Floats, Floats]],
-    variance: Floats | None = None,
+    sigma: Floats | None = None,
 ) -> Regression:
     """Build a regression from each member's response and weights, in the members' units."""
     design, size = criterion.design, len(columns)
@@ -36,7 +36,7 @@ def _regression(
         own[-1, used] = y * member.scale[-1] + member.centre[-1]
         weights[member.index, used] = weight
     has_const = criterion.terms.has_const and criterion.spec.breaking[:1] == (0,)
-    scoring = Scoring(min(criterion.min_size, criterion.length), has_const, variance=variance)
+    scoring = Scoring(min(criterion.min_size, criterion.length), has_const, sigma=sigma)
     return Regression(design.narrowed(columns, values, weights), tuple(range(size)), scoring)
 
 
@@ -46,7 +46,7 @@ def for_searching(criterion: Criterion, fit: JointFit, is_rough: bool) -> Regres
     A rough one takes its variance from the residuals' differences, which missed breaks hardly
     raise.
     """
-    rows, variance = [], np.ones(len(criterion.design.used))
+    rows, sigma = [], np.ones(len(criterion.design.used))
     for member, solution in zip(criterion.members, fit.solutions, strict=True):
         series, weights = member.series, member.series.weights
         if criterion.noise.is_counts:
@@ -60,9 +60,9 @@ def for_searching(criterion: Criterion, fit: JointFit, is_rough: bool) -> Regres
         if is_rough:
             steps = errors[1:] - errors[:-1]
             squares = min(squares, steps @ steps / 2)
-        variance[member.index] = max(squares / len(errors), series.least) * member.scale[-1] ** 2
+        sigma[member.index] = max(squares / len(errors), series.least) ** 0.5 * member.scale[-1]
         rows.append((_breaking_part(member, solution, solution.mean + errors / roots), weights))
-    known = variance if criterion.spec.one_variance else None
+    known = sigma if criterion.spec.one_variance else None
     return _regression(criterion, fit, criterion.spec.breaking, rows, known)
 
 

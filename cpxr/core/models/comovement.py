@@ -24,7 +24,8 @@ def _residuals(design: Design, columns: list[int], factors: Floats | None = None
             own[1:] -= design.centre[s, columns[1:], None]
             y = y - design.centre[s, -1]
         terms = own if factors is None else np.vstack([own, factors[:, used]])
-        norms = np.linalg.norm(terms, axis=1).clip(1e-300)
+        norms = np.abs(terms).max(axis=1)
+        norms[norms == 0] = 1.0
         coef = np.linalg.lstsq((terms * roots).T / norms, y * roots)[0] / norms
         result[s, used] = y - coef[: len(own)] @ own
     return result

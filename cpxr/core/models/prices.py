@@ -11,6 +11,7 @@ from cpxr.core.segments.scores import Prices
 # A regime of few rows is fitted too well by chance. Akaike's small-sample correction is that
 # gain's mean; a search takes its largest, and so needs a multiple.
 _OWN_VARIANCE, _ONE_VARIANCE = 3.0, 2.0
+_SLOPES = 30.0  # With more than a level, a short regime can be drawn through any few stray rows.
 _BORROWED = 6.0
 # With fewer parameters to pay for, a break would otherwise come cheaper than the paper's. A
 # group pays this times the root of its size, as the gains of chance grow.
@@ -25,7 +26,7 @@ def regime_prices(n_terms: int, one_variance: bool, shortest: int = 0) -> Prices
     if shortest >= settled:
         return Prices(per_log)
     if one_variance:
-        return Prices(per_log, _ONE_VARIANCE * n_terms, 0.0, settled)
+        return Prices(per_log, _ONE_VARIANCE * n_terms + _SLOPES * (n_terms > 1), 0.0, settled)
     return Prices(per_log, _OWN_VARIANCE * (n_terms + 1) * (n_terms + 2), n_terms + 2.0, settled)
 
 

@@ -44,7 +44,7 @@ class Scoring(NamedTuple):
     min_size: int
     has_const: bool  # as the first column
     surcharges: bool = True
-    variance: Floats | None = None  # (series,), if it is known
+    sigma: Floats | None = None  # (series,), if it is known
 
 
 class Regression:
@@ -53,7 +53,7 @@ class Regression:
     def __init__(self, design: Design, columns: tuple[int, ...], scoring: Scoring) -> None:
         self.design, self.columns, self.has_const = design, columns, scoring.has_const
         n_series, length = design.used.shape
-        shape, is_known = (n_series, len(columns) + 1), scoring.variance is not None
+        shape, is_known = (n_series, len(columns) + 1), scoring.sigma is not None
         prices = regime_prices(len(columns), is_known, scoring.min_size)
         self.segments = Segments(
             table=np.empty((length + 2 * (length // LEAF) * shape[1], n_series, shape[1] + 1)),
@@ -70,8 +70,8 @@ class Regression:
         factorise_blocks(self.segments)
         self._best_paths: BestPaths | None = None
         self.splits: dict[int, Any] = {}  # What binary segmentation has found, for its thresholds.
-        if scoring.variance is not None:
-            self.segments.limits[:, -1] = scoring.variance / self.units.scale[:, -1] ** 2
+        if scoring.sigma is not None:
+            self.segments.limits[:, -1] = (scoring.sigma / self.units.scale[:, -1]) ** 2
         elif n_series > 1:
             self._pool(scoring.surcharges)
 

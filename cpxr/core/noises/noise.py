@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     mean: Floats
     weights: Floats
     bounds: Ints  # of the stretches that have a variance each
-    least: float  # variance
+    least: Floats  # (stretch,): the least variance
 
 
 class Spread(NamedTuple):

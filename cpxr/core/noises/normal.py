@@ -27,7 +27,7 @@ def settle(sample: Sample, spread: Spread) -> float:
         for t in range(sample.bounds[i], sample.bounds[i + 1]):
             squares += sample.weights[t] * (sample.y[t] - sample.mean[t]) ** 2
             count += sample.weights[t] > 0
-        spread.variance[i] = variance = max(squares / max(count, 1), sample.least)
+        spread.variance[i] = variance = max(squares / max(count, 1), sample.least[i])
         spread.peak[i] = -math.log(2 * math.pi * variance) / 2
         likelihood += count * spread.peak[i] - squares / variance / 2
     return likelihood

@@ -35,7 +35,7 @@ def settle(sample: Sample, spread: Spread) -> float:
     """Take one Newton step for the dispersion, from its estimate by moments at first."""
     excess = squares = total = 0.0
     for t in range(len(sample.y)):
-        mean = max(sample.mean[t], sample.least)
+        mean = max(sample.mean[t], sample.least[0])
         excess += sample.weights[t] * (sample.y[t] - mean) ** 2 - sample.y[t]
         squares += mean * mean
         total += mean
@@ -44,7 +44,7 @@ def settle(sample: Sample, spread: Spread) -> float:
         below, above = _likelihood(sample, shape / _STRIDE), _likelihood(sample, shape * _STRIDE)
         shape *= _STRIDE ** vertex(below, _likelihood(sample, shape), above)
     spread.shape[0] = shape if shape * squares > _LEAST_EXCESS * total else 0.0
-    spread.variance[0], spread.peak[0] = sample.least, 0.0
+    spread.variance[0], spread.peak[0] = sample.least[0], 0.0
     return _likelihood(sample, spread.shape[0])
 
 
@@ -53,7 +53,7 @@ def _likelihood(sample: Sample, shape: float) -> float:
     likelihood, base = 0.0, math.lgamma(1 / shape) if shape > 0 else 0.0
     for t in range(len(sample.y)):
         y = sample.y[t]
-        likelihood -= row(y, sample.mean[t], sample.weights[t], sample.least, shape)[0]
+        likelihood -= row(y, sample.mean[t], sample.weights[t], sample.least[0], shape)[0]
         # The log probability of a count whose mean it is.
         if y > 0 and shape > 0:
             likelihood += math.lgamma(y + 1 / shape) - base - math.lgamma(y + 1)

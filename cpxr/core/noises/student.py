@@ -33,7 +33,7 @@ def settle(sample: Sample, spread: Spread) -> float:
             trust = (sample.weights[t] > 0) / (freedom * variance + squared)
             squares += trust * squared
             total += trust
-        spread.variance[i] = max(squares / total, sample.least) if total else sample.least
+        spread.variance[i] = max(squares / (total or 1.0), sample.least[i])
 
     below = _likelihood(sample, spread, freedom, freedom / _STRIDE)
     here = _likelihood(sample, spread, freedom, freedom)
@@ -42,7 +42,7 @@ def settle(sample: Sample, spread: Spread) -> float:
     spread.shape[0] = better = min(max(better, _FEWEST_FREEDOM), _MOST_FREEDOM)
     likelihood = _likelihood(sample, spread, freedom, better)
     for i in range(len(sample.bounds) - 1):
-        spread.variance[i] = _matching(spread.variance[i], freedom, better, sample.least)
+        spread.variance[i] = _matching(spread.variance[i], freedom, better, sample.least[i])
         spread.peak[i] = _constant(better) - math.log(spread.variance[i]) / 2
     return likelihood
 
@@ -64,7 +64,7 @@ def _likelihood(sample: Sample, spread: Spread, freedom: float, other: float) ->
     """Return the log likelihood under other degrees of freedom, with the matching scales."""
     likelihood, constant = 0.0, _constant(other)
     for i in range(len(sample.bounds) - 1):
-        variance = _matching(spread.variance[i], freedom, other, sample.least)
+        variance = _matching(spread.variance[i], freedom, other, sample.least[i])
         rate, product, logs, count = 1 / (other * variance), 1.0, 0.0, 0
         for t in range(sample.bounds[i], sample.bounds[i + 1]):
             product *= 1 + rate * sample.weights[t] * (sample.y[t] - sample.mean[t]) ** 2

@@ -74,8 +74,12 @@ def optimum(segments: Segments, paths: BestPaths, fewest: int, most: int | None)
         known = best_among(segments, nodes_at(segments, breaks), fewest, most)
         score = total_score(segments, nodes_at(segments, known))
         floor = floor_for(score - math.log(most), before)
-    *_, tally = sweep(segments, nodes, floor, BEST, min(most, max(found, fewest)) + 1)
-    counts, scores = from_first_node(tally)
+    # Under a known variance, scores can be so large that their rounding passes for a shortfall.
+    for attempt in (floor, np.full(nodes.size, -np.inf)):
+        *_, tally = sweep(segments, nodes, attempt, BEST, min(most, max(found, fewest)) + 1)
+        counts, scores = from_first_node(tally)
+        if len(counts):
+            break
     if len(counts) > 1:
         criterion = np.where(counts >= fewest, scores - np.log(np.maximum(counts, 1)), -np.inf)
         counts = counts[first_best(criterion) :]

@@ -110,7 +110,9 @@ class Residuals:
         _, pvalue, _, kurtosis = jarque_bera(self._values)
         # The test rejects too often in short series, so it gets a stricter level.
         if self._is_gaussian and pvalue < _LEVEL / 10 and kurtosis - 3 > _LEAST_KURTOSIS:
-            return Doubt("tails", kurtosis, {"noise": "auto"})
+            return Doubt(
+                "tails", kurtosis, {"noise": "t" if self._fit.settings.is_bare else "auto"}
+            )
         return None
 
     def _cycle(self) -> Doubt | None:
@@ -126,7 +128,10 @@ class Residuals:
         allowed = [cycle for cycle in allowed_cycles(axis, 0) if not cycle.steps]
         for cycle in allowed:
             waves = cycle.waves(axis)[: len(white) // 8 * 2, rows].T
-            found = OLS(white - white.mean(), waves).fit()
+            basis, sizes, _ = np.linalg.svd(waves, full_matrices=False)
+            if not (is_real := sizes > 1e-6).any():
+                continue
+            found = OLS(white - white.mean(), basis[:, is_real]).fit()
             if found.f_pvalue < _LEVEL / len(allowed) and found.rsquared > _LEAST_SHARE:
                 harmonics = min(max(cycle.harmonics), 6)
                 wanted = list(dict.fromkeys([*seasons, cycle.season]))

@@ -14,6 +14,7 @@ from cpxr.labelled.time.timeaxis import TimeAxis
 _DAYS = {"year": 365.2425, "week": 7.0, "day": 1.0}
 _MOST_HARMONICS = {"year": 8, "week": 16, "day": 12}
 _FEWEST_CYCLES = 1.99
+_COARSE_YEAR = 6
 _MOST_NUMBERS = 20_000_000  # in the waves of one series
 
 
@@ -72,6 +73,8 @@ def allowed_cycles(axis: TimeAxis, least_yearly: int) -> list[Cycle]:
         if days[-1] + step > _FEWEST_CYCLES * _DAYS[season]:
             # Months and quarters are uneven, so their last harmonic is a little past the limit.
             counts[season] = min(int(_DAYS[season] / step / 2 + 0.2), _MOST_HARMONICS[season])
+    if step > 2:  # Coarser rows seldom show more, and every term takes room in the fit.
+        counts["year"] = min(counts["year"], _COARSE_YEAR)
     share = _MOST_NUMBERS / (2 * max(sum(counts.values()), 1) * len(axis))
     counts = {season: min(n, max(int(n * share), 1)) for season, n in counts.items()}
     harmonics = {season: list(range(1, n + 1)) for season, n in counts.items()}

@@ -18,8 +18,9 @@ _SENTENCES = {
     "curve, and then their dates mean little.",
 }
 UNIT_ROOT = (
-    "The series is near a unit root: it wanders like a random walk. High break probabilities are "
-    "then too high, and the bands of the intercept and the lags too narrow. Try its differences:"
+    "A regime is near a unit root, so that it wanders like a random walk. High break "
+    "probabilities are then too high, and the bands of the intercept and the lags too narrow. "
+    "Try the differences:"
 )
 
 

@@ -67,6 +67,7 @@ def _name(fit: Fit, cell: int) -> str:
     return ", ".join(
         label if isinstance(label, str) else f"{dim} {naming.short(label)}"
         for dim, [label] in labels.items()
+        if fit.dataset.sizes.get(dim) != 1
     )
 
 
@@ -93,7 +94,7 @@ def _shared(fit: Fit, found: Breaks, quantities: Quantities, dates: words.Dates)
 def _largest(fit: Fit, found: Breaks, quantities: Quantities, dates: words.Dates) -> Section:
     changes, sizes = found.changes(), []
     # Variables have units of their own, so their changes are compared in their noise.
-    is_relative = "variable" in fit.panel
+    is_relative = fit.dataset["status"].sizes.get("variable", 1) > 1
     for change in changes:
         level, sigma = change[0][[0, -1]] if change else np.full((2, 2), np.nan)
         sizes.append(abs(level[AFTER] - level[BEFORE]) / (sigma[BEFORE] if is_relative else 1))
