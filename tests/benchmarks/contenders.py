@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import cpxr
+from tests.studies.kinds import KINDS
+from tests.studies.peers import QUIET
 
 TOLERANCE = 50  # Rows between a found break and the true one, as in the paper.
 
@@ -19,6 +22,7 @@ class Work(NamedTuple):
     y: np.ndarray
     truth: np.ndarray
     lags: int
+    time: object = None  # dates, if the series have any
 
     def n_right(self, answers):
         return sum(
@@ -44,21 +48,47 @@ def mean_and_variance(length):
     return Work(y[None], np.arange(1000, length, 1000), 0)
 
 
+def greenness(n_series):
+    """Twelve years of 16-day composites under clouds, cleared in the last."""
+    kind = KINDS["greenness"]["cleared last year"]
+    return Work(kind.panel(n_series).values, np.array(kind.breaks), 0, kind.labels)
+
+
+def shifted(length, noise):
+    """Two shifts, under t(3) noise or an hourly series' daily cycle."""
+    rng, rows = np.random.default_rng(0), np.arange(length)
+    y, truth = (
+        2.0 * (rows >= length // 2) - 1.5 * (rows >= 3 * length // 4),
+        [length // 2, 3 * length // 4],
+    )
+    if noise == "cycle":
+        y += rng.normal(size=length) + 3 * np.sin(rows * np.pi / 12)
+        return Work(y[None], np.array(truth), 0, pd.date_range("2000", periods=length, freq="h"))
+    y += rng.standard_t(3, length) if noise == "t(3)" else rng.normal(size=length)
+    return Work(y[None], np.array(truth), 0)
+
+
 WORKS = {
     "AR(2), T = 1,024, panel": partial(autoregression, 1024, 500),
     "AR(2), T = 1,024, panel, no break": partial(autoregression, 1024, 500, 0),
     "AR(2), T = 16,384": partial(autoregression, 16_384),
-    "AR(2), T = 20,000": partial(autoregression, 20_000),
     "mean and variance, T = 100,000": partial(mean_and_variance, 100_000),
     "AR(2), T = 100,000, 2 breaks": partial(autoregression, 100_000),
     "AR(2), T = 1,000,000, 2 breaks": partial(autoregression, 1_000_000),
     "AR(2), T = 100,000, 200 breaks": partial(autoregression, 100_000, 1, 200),
     "AR(2), T = 1,000,000, 200 breaks": partial(autoregression, 1_000_000, 1, 200),
+    "greenness, 276 dates": partial(greenness, 200),
+    "greenness, a cube of 5,000": partial(greenness, 5000),
+    **{
+        f"{noise}, T = {length:,}": partial(shifted, length, noise)
+        for noise in ("Gaussian", "t(3)", "cycle")
+        for length in (20_000, 200_000)
+    },
 }
 
 
-def ours(y, lags, cores=1, bare=False, **options):
-    panel = xr.DataArray(y, dims=("series", "time"))
+def ours(y, lags, time, cores=1, bare=False, **options):
+    panel = xr.DataArray(y, {} if time is None else {"time": time}, ("series", "time"))
     with dask.config.set(num_workers=cores):
         fit = panel.cp.detect(**options) if bare else panel.cp.detect(lags=lags, **options)
     return [np.flatnonzero(flags) for flags in fit.is_break.values]
@@ -91,15 +121,23 @@ def skchange(y, lags):
     return search.fit(table).predict(table) + lags
 
 
+def beast(y, lags, time):
+    import Rbeast
+
+    years = (time.year + (time.day_of_year - 1) / 365).to_numpy()
+    trends = (Rbeast.beast_irreg(s, years, 1 / 23, 1.0, hasOutlier=True, **QUIET).trend for s in y)
+    return [np.sort(years.searchsorted(trend.cp[trend.cpPr > 0.95])) for trend in trends]
+
+
 class Contender(NamedTuple):
-    """A function from series and an order to each series' breaks."""
+    """A function from series, an order and dates to each series' breaks."""
 
     run: Callable
     most_series: int | None = None  # The peers are too slow for a whole panel.
 
 
 def _one_by_one(function, most_series):
-    return Contender(lambda y, lags: [function(series, lags) for series in y], most_series)
+    return Contender(lambda y, lags, _: [function(series, lags) for series in y], most_series)
 
 
 CONTENDERS = {
@@ -113,5 +151,6 @@ CONTENDERS = {
     "ruptures-rs": _one_by_one(partial(pelt, "ruptures_rs"), 30),
     "fastcpd": _one_by_one(fastcpd, 30),
     "skchange": _one_by_one(skchange, 30),
+    "Rbeast": Contender(beast, 8),
     "ruptures": _one_by_one(partial(pelt, "ruptures"), 1),
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.benchmarks.contenders import CONTENDERS, WORKS
 
-_SECONDS = 2  # Repeat for about this long, and keep the fastest run.
+_SECONDS = 1.5  # Repeat for about this long, and keep the fastest run.
 
 
 def peak_megabytes():
@@ -20,16 +20,17 @@ def measure(work, contender):
     imports = peak_megabytes()
     work, (run, most_series) = WORKS[work](), CONTENDERS[contender]
     y = work.y[:most_series]
-    run(y[:2, :200], work.lags)
+    run(y[:2, :200], work.lags, None if work.time is None else work.time[:200])
     cpu, wall = [], []
     while sum(wall) < _SECONDS:
         cpu_start, wall_start = time.process_time(), time.perf_counter()
-        answers = run(y, work.lags)
+        answers = run(y, work.lags, work.time)
         cpu.append(time.process_time() - cpu_start)
         wall.append(time.perf_counter() - wall_start)
     return {
         "cpu": min(cpu) / len(y),
         "wall": min(wall) / len(y),
+        "seconds": min(wall),
         "megabytes": peak_megabytes() - imports,
         "right": int(work.n_right(answers)),
         "series": len(y),

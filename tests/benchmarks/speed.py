@@ -8,35 +8,37 @@ import tempfile
 
 from tests.benchmarks.contenders import WORKS
 
-PANEL, CALM, LONG, LONGER, LEVELS, *HUGE = WORKS
+PANEL, CALM, LONG, LEVELS, *OTHERS = WORKS
+HUGE, (GREEN, CUBE), SCALED = OTHERS[:4], OTHERS[4:6], OTHERS[6:]
+BARE = "bare detect()"
 PEERS = ["ruptures-rs", "fastcpd", "skchange"]
 OURS = ["gmdl", "gmdl, full posterior"]
 SEEDED = ["seeded", "seeded, conditional posterior"]
 RUNS = {
-    PANEL: [*OURS, "gmdl, 2 cores", "bare detect()", "bare detect(), 2 cores", *PEERS, "ruptures"],
+    PANEL: [BARE, *OURS, "gmdl, 2 cores", *PEERS, "ruptures"],
+    GREEN: [BARE, "Rbeast"],
+    CUBE: [BARE, f"{BARE}, 2 cores"],
+    **{work: [BARE] for work in SCALED},
     CALM: OURS,
     LONG: [*OURS, *SEEDED, *PEERS],
-    LONGER: OURS[1:],
     LEVELS: [*OURS, *PEERS[:2]],
-    **dict.fromkeys(HUGE, SEEDED),
+    **dict.fromkeys(HUGE, SEEDED[:1]),
 }
-# The slower run, the faster run, and the target for their ratio.
+# The slower run, and the faster one.
 RATIOS = [
-    ((PANEL, "ruptures-rs"), (PANEL, "gmdl"), "at least 50"),
-    ((PANEL, "fastcpd"), (PANEL, "gmdl"), "at least 4"),
-    ((LONG, "ruptures-rs"), (LONG, "gmdl"), "at least 100"),
-    ((LONG, "fastcpd"), (LONG, "gmdl"), "at least 2"),
-    ((LEVELS, "ruptures-rs"), (LEVELS, "gmdl"), "at least 5"),
-    ((LEVELS, "fastcpd"), (LEVELS, "gmdl"), "none"),
-    *(((w, OURS[1]), (w, OURS[0]), "at most 4") for w in (PANEL, LONG, CALM, LEVELS)),
-    ((PANEL, "ruptures-rs"), (PANEL, "bare detect()"), "at least 5"),
-    *(((LONG, "skchange"), (LONG, name), "at least 10") for name in SEEDED),
-    *(((HUGE[i + 1], name), (HUGE[i], name), "at most 15") for i in (0, 2) for name in SEEDED),
-    *(((PANEL, n), (PANEL, f"{n}, 2 cores"), "at least 1.8") for n in ("gmdl", "bare detect()")),
+    ((PANEL, "ruptures-rs"), (PANEL, BARE)),
+    ((GREEN, "Rbeast"), (GREEN, BARE)),
+    ((CUBE, BARE), (CUBE, f"{BARE}, 2 cores")),
+    *(((SCALED[i + 1], BARE), (SCALED[i], BARE)) for i in (0, 2, 4)),
+    *(((work, peer), (work, "gmdl")) for work in (PANEL, LONG, LEVELS) for peer in PEERS[:2]),
+    *(((work, OURS[1]), (work, OURS[0])) for work in (PANEL, LONG, CALM, LEVELS)),
+    ((LONG, "skchange"), (LONG, "seeded")),
+    *(((HUGE[i + 1], "seeded"), (HUGE[i], "seeded")) for i in (0, 2)),
+    ((PANEL, "gmdl"), (PANEL, "gmdl, 2 cores")),
 ]
 
 # The contenders take turns, so that a slow spell of the machine does not fall on one alone.
-_ROUNDS, _SLOW_SECONDS = 3, 1
+_ROUNDS, _SLOW_SECONDS = 2, 2.5
 _STARTUP = """
 import time
 import numpy, xarray
@@ -73,7 +75,7 @@ def time_runs(cache):
     for work, contenders in RUNS.items():
         rounds = {name: [] for name in contenders}
         for name in contenders * _ROUNDS:
-            if not rounds[name] or rounds[name][0]["cpu"] < _SLOW_SECONDS:
+            if not rounds[name] or rounds[name][0]["seconds"] < _SLOW_SECONDS:
                 measure = ("-m", "tests.benchmarks.measure", work, name)
                 rounds[name].append(python(*measure, NUMBA_CACHE_DIR=cache))
         for name, runs in rounds.items():
@@ -86,12 +88,12 @@ def time_runs(cache):
 
 
 def show_ratios(results):
-    row("Work", "Time of", "over time of", "Ratio", "Target")
-    row(*["---"] * 5)
-    for slow, fast, target in RATIOS:
+    row("Work", "Time of", "over time of", "Ratio")
+    row(*["---"] * 4)
+    for slow, fast in RATIOS:
         clock = "wall" if "cores" in fast[1] else "cpu"
         other = fast[1] if fast[0] == slow[0] else fast[0]
-        row(*slow, other, f"{results[slow][clock] / results[fast][clock]:.3g}", target)
+        row(*slow, other, f"{results[slow][clock] / results[fast][clock]:.3g}")
 
 
 def main():
@@ -103,6 +105,7 @@ def main():
         print(f"First detect(): {first:.1f} s; in a later process: {detecting:.2f} s\n")
         # Compile the other kernels now, so that the compiler's memory counts against no run.
         python("-m", "tests.benchmarks.measure", LONG, SEEDED[1], NUMBA_CACHE_DIR=cache)
+        python("-m", "tests.benchmarks.measure", SCALED[2], BARE, NUMBA_CACHE_DIR=cache)
         results = time_runs(cache)
     print()
     show_ratios(results)

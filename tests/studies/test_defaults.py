@@ -1,31 +1,34 @@
 import pytest
 
 from tests.studies import defaults
+from tests.studies.margins import REPLICATIONS, at_least, at_most
 from tests.studies.report import report
 
 pytestmark = pytest.mark.slow
 
-LEAST_RATES = {"A": 97, "B": 97, "C": 97, "D": 97, "E": 75, "F": 88}
+LEAST_RATES = {"A": 97, "B": 97, "C": 97, "D": 97, "E": 77, "F": 89}
 
 
 @pytest.fixture(scope="module")
 def tables():
-    return report(defaults.study)
+    return report(defaults.study, replications=REPLICATIONS)
 
 
 @pytest.mark.parametrize("process", LEAST_RATES)
 def test_exact_rate(tables, process):
-    assert tables["rates"].loc[process, "exact"] >= LEAST_RATES[process]
+    assert tables["rates"].loc[process, "exact"] >= at_least(LEAST_RATES[process])
 
 
-@pytest.mark.parametrize("series", ["white noise", "AR(0.9)", "linear trend", "yearly cycle"])
+@pytest.mark.parametrize(
+    "series", ["white noise", "AR(0.9)", "linear trend", "yearly cycle", "Student-t(5)"]
+)
 def test_false_alarms_are_at_most_three_percent(tables, series):
-    assert tables["alarms"].loc[series, "alarms"] <= 3
+    assert tables["alarms"].loc[series, "alarms"] <= at_most(3)
 
 
 @pytest.mark.parametrize("process", LEAST_RATES)
 def test_seeded_reaches_gmdl_in_95_percent_of_series(tables, process):
-    assert tables["seeded"].loc[process, "reaches gmdl (%)"] >= 95
+    assert tables["seeded"].loc[process, "reaches gmdl (%)"] >= at_least(95)
 
 
 def test_seeded_never_beats_gmdl(tables):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.studies import simulation
+from tests.studies.margins import REPLICATIONS, at_least
 from tests.studies.processes import LAGS, panel
 from tests.studies.report import report
 
@@ -20,24 +21,24 @@ REFERENCE_RATES = {
 
 @pytest.fixture(scope="module")
 def tables():
-    return report(simulation.study)
+    return report(simulation.study, replications=REPLICATIONS)
 
 
 @every_process
 @pytest.mark.parametrize("method", ["gmdl", "wbsmdl", "pgmdl", "sel"])
 def test_exact_rate(tables, method, process):
-    assert tables["rates"].loc[(method, process), "exact"] >= LEAST_RATES[process]
+    assert tables["rates"].loc[(method, process), "exact"] >= at_least(LEAST_RATES[process])
 
 
 @pytest.mark.parametrize("process", "ABCD")
 def test_exact_rate_of_bsmdl(tables, process):
-    assert tables["rates"].loc[("bsmdl", process), "exact"] >= 93
+    assert tables["rates"].loc[("bsmdl", process), "exact"] >= at_least(93)
 
 
 @every_process
 @pytest.mark.parametrize("method", REFERENCE_RATES)
 def test_baseline_is_within_three_standard_errors_of_the_reference(tables, method, process):
-    ours, (theirs, rates) = simulation.REPLICATIONS, REFERENCE_RATES[method]
+    ours, (theirs, rates) = REPLICATIONS, REFERENCE_RATES[method]
     rate = tables["rates"].loc[(method, process), "exact"] / 100
     expected = rates[list(LAGS).index(process)] / 100
     pooled = (rate * ours + expected * theirs) / (ours + theirs)
@@ -66,4 +67,4 @@ def test_the_parts_of_sel_are_the_methods_run_alone(process):
 def test_gmdl_counts_the_breaks_of_long_series(tables):
     rates = tables["long"].loc["gmdl", "m=2 (%)"]
     assert rates.index.tolist() == [1024, 2048, 4096, 8192, 16384]
-    assert (rates >= 95).all()
+    assert (rates >= at_least(95, REPLICATIONS // 10)).all()

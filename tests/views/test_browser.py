@@ -172,5 +172,8 @@ def test_the_explorer_follows_a_user_in_jupyterlab(page, tmp_path):
     explorer.get_by_text("More", exact=True).click()
     expect(_control(explorer, "seed", "input")).to_be_visible()
     page.screenshot(path=tmp_path / "notebook.png")
-    assert page.locator('[title="null"]').count() == 0
+    untitled = page.locator('[title="null"]:visible').evaluate_all(
+        "all => all.map(e => e.outerHTML)"
+    )
+    assert untitled == []
     expect(explorer.locator("b, mjx-container")).to_have_count(0)

@@ -51,6 +51,7 @@ STYLE = """<style>
 
 def row(caption: Any, control: w.Widget) -> w.Widget:
     """Put a caption beside a control. A widget's own description would typeset dollar signs."""
+    control.tooltip = control.tooltip or ""  # The browser would show a missing one as "null".
     return w.HBox([w.HTML(escape(str(caption))), control]).add_class("cpxr-row")
 
 

@@ -27,8 +27,9 @@ def breaks(fit: xr.Dataset, figure: Figure) -> str:
         tables.append(table("Methods", _weights(fit, "method", "spec")))
     if fit.sizes["spec"] > 1:
         specs = _weights(fit, "spec", "method")
+        n_scored = int(fit["candidate_mdl"].notnull().any("method").sum())
         likely = specs[specs["probability"] != "0.00"].head(_MOST_SPECS)
-        tables.append(table(f"Likely models, of {len(specs):,} compared", likely))
+        tables.append(table(f"Likely models, of {n_scored:,} compared", likely))
     return "".join(tables)
 
 

@@ -67,9 +67,15 @@ class Tabs:
     """Views of one series' fit."""
 
     def __init__(self, busy: Callable[[], AbstractContextManager[Any]]) -> None:
-        steps = w.BoundedIntText(12, min=1, max=10_000, description="steps")
+        steps = w.BoundedIntText(
+            12, min=1, max=10_000, description="steps", tooltip="How far to forecast"
+        )
         steps.layout.width, steps.style.description_width = "130px", "initial"
-        future = w.Checkbox(description="future breaks", indent=False)
+        future = w.Checkbox(
+            description="future breaks",
+            indent=False,
+            tooltip="Let new breaks come at the past rate",
+        )
         self._regressors = _FutureRegressors()
         tabs = {
             "Breaks": _Tab(pages.breaks),

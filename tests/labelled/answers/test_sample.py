@@ -1,6 +1,6 @@
 """`fit.cp.sample()`: its distribution, its labels, panels and refusals.
 
-The slow tests print the figures in docs/mcmc.md: pytest tests/test_sample.py -m slow -s
+The slow tests print the figures in docs/mcmc.md: run this file with -m slow -s -n 0
 """
 
 import itertools
