@@ -129,7 +129,10 @@ def _change(
         *(summary(of(np.take, c, -1), [c]) for c in everything[terms.wave_columns.stop :]),
         summary(lambda: sigma, can_change=not estimate.spec.one_variance),
     ]
-    return np.stack(found, axis=1)
+    result = np.stack(found, axis=1)
+    breaks = np.isin(everything[terms.wave_columns.stop :], estimate.spec.breaking)
+    result[:, -1 - len(breaks) : -1][meaning.is_still & breaks] = np.nan
+    return result
 
 
 def _chance(change: Floats) -> Floats:

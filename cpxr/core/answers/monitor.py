@@ -15,6 +15,7 @@ from cpxr.core.compute.compiled import Floats
 from cpxr.core.detection.stored import Stored, restore
 from cpxr.core.models.model import ROWS_PER_TERM, Model, Status, Terms
 from cpxr.core.noises import NOISES
+from cpxr.core.noises.noise import Noise
 
 # The hypotheses: no change; shifts, in standard deviations; ratios of sigma; anything at all.
 # Saved watches hold a number for each, so these grids are part of their format.
@@ -31,6 +32,7 @@ _BAND = 0.95
 # The prior chance of a break at each row. Together they keep false alarms under 5% in 100 rows.
 _BREAKS_A_HISTORY, _MOST_HAZARD = 3.0, 1 / 55
 _CARRY_ROWS = 8
+_REHEARSED_ROWS, _CAUTION = 500, 0.75
 
 
 class State(NamedTuple):
@@ -56,6 +58,7 @@ class State(NamedTuple):
     recent: Floats  # (series, lag)
     mended: Floats  # The same, with stray rows replaced by what was expected.
     odds: Floats  # (series, hypothesis, level error, sigma error): log probabilities
+    handicap: Floats  # (series, hypothesis): taken from each row's log density
     # (series, hypothesis): the likeliest onset's log odds and stamp, and the errors since.
     run_odds: Floats
     run_onset: Floats
@@ -66,7 +69,7 @@ class State(NamedTuple):
 def _shapes(terms: Terms) -> list[tuple[int, ...]]:
     size, grid = terms.size, (len(_SHIFTS), len(_LEVELS), len(_SCALES))
     lags = (terms.n_lags,)
-    return [*[()] * 14, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 4]
+    return [*[()] * 14, (size,), (size,), (size, size), lags, lags, grid, *[grid[:1]] * 5]
 
 
 def state_size(terms: Terms) -> int:
@@ -106,6 +109,7 @@ def _begin(state: State, estimate: Estimate) -> None:
     state.coef[:] = estimate.on_all_terms(fits.coef)
     state.centre[:] = estimate.values[:, :-1, start:].sum(axis=-1) / np.maximum(rows, 1)[:, None]
     state.root[:, estimate.columns, : len(estimate.columns)] = fits.unbiased_root()
+    fitted = estimate.fitted(estimate.regimes().coef)
     for series in design.counts.nonzero()[0].tolist():
         state.recent[series] = design.y[series, design.present[series]][::-1][: terms.n_lags]
         state.mended[series] = recent_values(estimate, series)
@@ -114,9 +118,64 @@ def _begin(state: State, estimate: Estimate) -> None:
         errors = (values.T - values.mean(axis=1)) @ state.root[series, own]
         sums = np.add.reduceat(errors, np.arange(0, len(errors), _CARRY_ROWS))
         state.carry[series] = max((sums**2).sum() / ((errors**2).sum() or 1.0), 1.0)
+        state.handicap[series] = _handicaps(state, estimate, series, fitted[series])
     weights = np.outer(_LEVEL_WEIGHTS, _SCALE_WEIGHTS)
     state.odds[:], state.run_odds[:] = -np.inf, -np.inf
     state.odds[:, 0] = np.log(weights / weights.sum())
+
+
+def _handicaps(state: State, estimate: Estimate, series: int, fitted: Floats) -> Floats:
+    """Return how much each hypothesis gains on the stable history itself, where the noise is wrong.
+
+    A power below 1 of a likelihood ratio averages under 1 if the noise is right. On rainfall or a
+    coarse sensor it does not, and that hypothesis would win without any change.
+    """
+    design, start = estimate.design, estimate.bounds[-2]
+    rows = (
+        start + np.flatnonzero((design.used & ~estimate.is_jump)[series, start:])[-_REHEARSED_ROWS:]
+    )
+    if state.status[series] != Status.ok:
+        return np.zeros(len(_SHIFTS))
+    y, mean, weights = design.values[series, -1, rows], fitted[rows], design.weights[series, rows]
+    own = State(*(field[[series] * len(rows)] if field.ndim == 1 else field for field in state))
+    sigma = _sigma(estimate.noise, own, mean)
+    means, variances = mean[:, None] + np.outer(sigma, _SHIFTS), np.outer(sigma, _RATIOS) ** 2
+    stray = _stray(own, y - mean, sigma / np.sqrt(weights))
+    density = _density(estimate.noise, own, y, means, variances, weights, stray)
+    ratios = _CAUTION * (density - density[:, :1])
+    return np.maximum(_log_sum(ratios, (0,)) - math.log(len(rows)), 0) / _CAUTION
+
+
+def _sigma(noise: Noise, state: State, mean: Floats) -> Floats:
+    if not noise.is_counts:
+        return state.sigma
+    variance = mean * (state.unit + state.shape * mean)
+    return np.maximum(np.sqrt(variance), _LEAST_COUNT_DEVIATION * state.unit)
+
+
+def _stray(state: State, error: Floats, deviation: Floats) -> Floats:
+    width = _STRAY_WIDTH * deviation
+    return np.log(width * state.unit / np.pi / (width**2 + error**2))
+
+
+def _density(
+    noise: Noise,
+    state: State,
+    y: Floats,
+    mean: Floats,
+    variance: Floats,
+    weights: Floats,
+    stray: Floats,
+) -> Floats:
+    """Return log densities on (row, hypothesis, ...), with some strays among the noise."""
+    y, weights, stray, unit, shape = (
+        values.reshape(-1, *[1] * (mean.ndim - 1))
+        for values in (y, weights, stray, state.unit, state.shape)
+    )
+    usual = noise.log_density(y / unit, mean / unit, weights, variance, shape)
+    density = np.logaddexp(usual + math.log(1 - _STRAY_SHARE), stray + math.log(_STRAY_SHARE))
+    density[:, -1:] = stray
+    return density
 
 
 ALONG_TIME = ("probability", "expected", "lower", "upper")
@@ -173,7 +232,7 @@ class _Row:
         y: Floats,
         exog: Floats,
         weights: Floats,
-        noise: Any,
+        noise: Noise,
     ) -> None:
         self.state, self.noise, self.weights = state, noise, weights / state.weight_unit
         lags, row = terms.lag_columns, np.ones(state.coef.shape)
@@ -196,11 +255,8 @@ class _Row:
             np.sqrt(((x[..., None] * state.root).sum(axis=1) ** 2).sum(axis=1))
             for x in (row, lasting)
         )
-        self.sigma = state.sigma
-        if noise.is_counts:
-            self.mean = np.maximum(self.mean, 0)
-            variance = self.mean * (state.unit + state.shape * self.mean)
-            self.sigma = np.maximum(np.sqrt(variance), _LEAST_COUNT_DEVIATION * state.unit)
+        self.mean = np.maximum(self.mean, 0) if noise.is_counts else self.mean
+        self.sigma = _sigma(noise, state, self.mean)
         self.passing = np.maximum(whole**2 - self.lasting**2, 0) * state.carry
         self.deviation = np.sqrt(self.sigma**2 / self.weights + whole**2)
 
@@ -225,16 +281,11 @@ class _Row:
         sigma = (
             each(self.sigma) * _RATIOS[:, None, None] * np.exp(each(state.sigma_error) * _SCALES)
         )
-        unit, variance = each(state.unit), sigma**2 + each(self.passing * self.weights)
-        usual = self.noise.log_density(
-            each(self.y) / unit, mean / unit, each(self.weights), variance, each(state.shape)
-        )
-        width = _STRAY_WIDTH * self.deviation
-        stray = each(np.log(width * state.unit / np.pi / (width**2 + (self.y - self.mean) ** 2)))
-        density = np.logaddexp(usual + math.log(1 - _STRAY_SHARE), stray + math.log(_STRAY_SHARE))
-        density = np.broadcast_to(density, state.odds.shape).copy()
-        density[:, -1:] = stray
-        return density
+        variance = sigma**2 + each(self.passing * self.weights)
+        stray = _stray(state, self.y - self.mean, self.deviation)
+        mean = np.broadcast_to(mean, state.odds.shape)
+        density = _density(self.noise, state, self.y, mean, variance, self.weights, stray)
+        return density - state.handicap[..., None, None]
 
     def update(self, stamp: float, level: float) -> None:
         """Take the row in."""

@@ -1,5 +1,6 @@
 """What a regime's coefficients mean: its level, trend, amplitudes and persistence."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,22 @@ class Meaning:
         self._estimate, self._terms, design = estimate, estimate.terms, estimate.design
         terms, counts = estimate.terms, np.maximum(design.counts, 1)
         self._means = design.values[:, terms.wave_columns.stop : -1].sum(axis=-1) / counts[:, None]
+        # A regressor that stands still in a regime has no effect there to compare, so both levels
+        # are read where it stands.
+        self.is_still = np.zeros(self._means.shape, np.bool_)
+        for start, stop in pairwise(
+            estimate.bounds[number : number + 3] if self._means.size else ()
+        ):
+            values, used = (
+                design.values[:, terms.wave_columns.stop : -1, start:stop],
+                design.used[:, None, start:stop],
+            )
+            low = values.min(axis=-1, where=used, initial=np.inf)
+            is_still = low == values.max(axis=-1, where=used, initial=-np.inf)
+            self._means, self.is_still = (
+                np.where(is_still, low, self._means),
+                self.is_still | is_still,
+            )
         self._step = 0.0
         if terms.elapsed is not None:
             self._step = float(np.median(np.diff(terms.elapsed[design.rows])))

@@ -9,7 +9,7 @@ from cpxr.core.answers.supwald import pvalue
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.stored import Stored, restore
-from cpxr.core.models.model import Model
+from cpxr.core.models.model import ROWS_PER_TERM, Model
 
 TRIMMING = 0.15
 _MOST_DATES = 5000  # In a longer series, evenly spaced dates are tried.
@@ -84,7 +84,7 @@ def _chow(null: _Null, dates: Ints, is_robust: bool) -> tuple[float, float]:
         return np.nan, np.nan
     variance = np.eye(n_tested) * max(errors @ errors / freedom, 1e-30 * score @ score)
     if is_robust and errors @ errors > 1e-20 * score @ score:
-        parts = _independent_parts(basis, errors, freedom, null.has_trend)
+        parts = _independent_parts(null, basis, dates, np.diff([0, *dates, len(errors)]).min())
         variance = parts.T @ parts
     statistic = score @ np.linalg.pinv(variance, hermitian=True) @ score
     return float(statistic), fdtrc(n_tested, freedom, statistic / n_tested)
@@ -111,9 +111,7 @@ def _sup_wald(null: _Null, is_robust: bool) -> tuple[float, float]:
     best, total = int(explained.argmax()), null.errors @ null.errors
     statistic = explained[best] * freedom / max(total - explained[best], 1e-30 * total, 1e-300)
     if is_robust and explained[best] < total * (1 - 1e-12):
-        parts = _independent_parts(
-            null.terms, _alternative(null, dates[best, None])[1], freedom, null.has_trend
-        )
+        parts = _independent_parts(null, null.terms, dates[best, None], edge)
         late = from_each_date(parts[:, :k], parts)
         mixed = late @ overlap.swapaxes(1, 2)
         whole = overlap @ (parts.T @ parts) @ overlap.swapaxes(1, 2)
@@ -123,15 +121,17 @@ def _sup_wald(null: _Null, is_robust: bool) -> tuple[float, float]:
     return statistic, pvalue(statistic, k, duration)
 
 
-def _independent_parts(terms: Floats, errors: Floats, freedom: int, has_trend: bool) -> Floats:
-    """Return uncorrelated rows whose sum is terms.T @ errors.
+def _independent_parts(null: _Null, terms: Floats, dates: Ints, shortest: int) -> Floats:
+    """Return uncorrelated rows whose squares estimate the variance of terms.T @ errors.
 
     An autoregression prewhitens the errors, and its inverse recolours the terms.
     """
     from scipy.linalg import solve_toeplitz
     from scipy.signal import lfilter
 
-    length = len(errors)
+    basis, errors = _alternative(null, dates)
+    leverage, length = (null.terms**2).sum(axis=1) + (basis**2).sum(axis=1), len(errors)
+    freedom = length - round(leverage.sum())
     most = max(min(_LONGEST_FILTER, round(length ** (1 / 3)), freedom // 4), 1)
     moments = np.array([errors[k:] @ errors[: length - k] for k in range(most + 1)])
     fits = [solve_toeplitz(moments[:p], moments[1 : p + 1]) for p in range(1, most + 1)]
@@ -139,9 +139,12 @@ def _independent_parts(terms: Floats, errors: Floats, freedom: int, has_trend: b
         fits, key=lambda a: length * math.log(moments[0] - a @ moments[1 : len(a) + 1]) + 3 * len(a)
     )
     # Residuals are less persistent than errors, by about this much, and more beside trends.
-    lags[0] += (2 + 4 * max(lags.sum(), 0)) * (1 + 2 * has_trend) / length
+    lags[0] += (2 + 4 * max(lags.sum(), 0)) * (1 + 2 * null.has_trend) / length
     if lags.sum() > _MOST_PERSISTENT:
         lags *= _MOST_PERSISTENT / lags.sum()
     polynomial = np.append(1, -lags)
     recoloured = lfilter([1], polynomial, terms[::-1], axis=0)[::-1]
-    return recoloured * lfilter(polynomial, [1], errors)[:, None] * math.sqrt(length / freedom)
+    squares = lfilter(polynomial, [1], errors) ** 2 / np.maximum(1 - leverage, 0.05)
+    # A short regime's own residuals say too little of its variance.
+    own = shortest / (shortest + ROWS_PER_TERM * null.n_breaking)
+    return recoloured * np.sqrt(own * squares + (1 - own) * squares.mean())[:, None]

@@ -37,6 +37,7 @@ class Series(NamedTuple):
     mends_lags: bool
     is_linear: bool  # One least-squares step is the answer.
     least: float  # variance
+    typical_count: float  # The mean of counts, and 0 under any other noise.
     most_jumps: int  # The rows at a regime's start that may ignore their lags,
     jump_density: float  # and the log density that such a row has instead.
 

@@ -17,6 +17,8 @@ from cpxr.core.segments.tally import TIE
 
 SPANS = 3  # A move replaces up to this many regimes with one or two.
 _FORWARD, _BACKWARD = 0, 1
+LEAST_SHARE_OF_THE_MEAN = 0.1  # in the variance that weighs a count, while searching
+_FAINT = 0.1  # of a gain, below which its ratio to another says nothing
 
 
 class Scan(NamedTuple):
@@ -87,7 +89,7 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
             factor[j, k] = 0.0
     n_rows, is_forward = abs(there - here), there > here
     jumped = fit.jumps[regime] if is_forward and here == fit.bounds[regime] else 0
-    likelihood[0] = as_it_is = level = 0.0
+    likelihood[0] = as_it_is = level = rows = pull = information = seen = expected = 0.0
     for n in range(1, n_rows + 1):
         t = here + n - 1 if is_forward else here - n
         if n <= jumped:
@@ -101,18 +103,29 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
             series.noise, series.y[t], mean, series.weights[t], variance, shape
         )
         error = series.y[t] - mean
+        if series.typical_count:
+            weight = min(
+                weight, series.weights[t] / (LEAST_SHARE_OF_THE_MEAN * series.typical_count)
+            )
         promise = weight * error * error / 2
-        if promise > loss + 1e-9:
-            # A refit cannot win back more than the row has lost: bend the parabola, at one slope.
-            share = max(loss / promise, 0.05)
-            error, weight, promise = error * share, weight / share, promise * share
         work.incoming[last] = error
         _rotate(factor, work.incoming, weight)
         as_it_is += peak - loss
         level += peak + (promise - loss)
+        rows, pull, information = (
+            rows + series.weights[t],
+            pull + weight * error,
+            information + weight,
+        )
+        seen, expected = seen + series.weights[t] * series.y[t], expected + series.weights[t] * mean
         count, squares = n - jumped, factor[last, last]
         if n < work.min_size:
             likelihood[n] = as_it_is
+        elif series.typical_count:
+            # Far from the mean, counts are no parabola. Their average tells by how much.
+            exact = noises.row(series.noise, seen / rows, expected / rows, rows, variance, shape)[0]
+            share = (exact + _FAINT) / (pull * pull / information / 2 + _FAINT)
+            likelihood[n] = as_it_is + min(share, 2.0) * (level - squares / 2 - as_it_is)
         elif series.one_variance:
             likelihood[n] = level - squares / 2
         else:

@@ -96,6 +96,7 @@ class Members:
                 mends_lags=noise.has_outliers and lags.size > 0,
                 is_linear=is_gaussian and not n_jumps and (spec.one_variance or not spec.fixed),
                 least=whole.least,
+                typical_count=whole.typical_count,
                 most_jumps=n_jumps,
                 jump_density=whole.jump_density,
             )
@@ -128,6 +129,7 @@ class Members:
             mends_lags=False,
             is_linear=False,
             least=0.5 / len(y) if is_counts else max(deviation**2, 1e-200),
+            typical_count=float(y.mean()) if is_counts else 0.0,
             most_jumps=0,
             jump_density=math.log(scale[-1] / design.reach[index]),
         )

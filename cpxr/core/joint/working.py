@@ -5,10 +5,9 @@ import numpy as np
 from cpxr.core.compute.compiled import Floats
 from cpxr.core.joint.criterion import Criterion, JointFit
 from cpxr.core.joint.fit import Solution
+from cpxr.core.joint.scan import LEAST_SHARE_OF_THE_MEAN
 from cpxr.core.joint.series import Member, despiked
 from cpxr.core.models.regression import Regression, Scoring
-
-_LEAST_SHARE_OF_THE_MEAN = 0.1  # in the variance that weighs a count, while searching
 
 
 def _breaking_part(member: Member, solution: Solution, y: Floats) -> Floats:
@@ -50,7 +49,7 @@ def for_searching(criterion: Criterion, fit: JointFit, is_rough: bool) -> Regres
     for member, solution in zip(criterion.members, fit.solutions, strict=True):
         series, weights = member.series, member.series.weights
         if criterion.noise.is_counts:
-            least = _LEAST_SHARE_OF_THE_MEAN * series.y.mean()
+            least = LEAST_SHARE_OF_THE_MEAN * series.typical_count
             weights = np.minimum(solution.precision, weights / least)
         roots = np.sqrt(weights)
         errors = (series.y - solution.mean) * roots * (solution.precision > 0)
@@ -60,7 +59,8 @@ def for_searching(criterion: Criterion, fit: JointFit, is_rough: bool) -> Regres
         if is_rough:
             steps = errors[1:] - errors[:-1]
             squares = min(squares, steps @ steps / 2)
-        sigma[member.index] = max(squares / len(errors), series.least) ** 0.5 * member.scale[-1]
+        variance = max(float(squares) / len(errors), series.least)
+        sigma[member.index] = variance**0.5 * member.scale[-1]
         rows.append((_breaking_part(member, solution, solution.mean + errors / roots), weights))
     known = sigma if criterion.spec.one_variance else None
     return _regression(criterion, fit, criterion.spec.breaking, rows, known)

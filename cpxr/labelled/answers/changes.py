@@ -15,7 +15,7 @@ from cpxr.labelled.answers.collect import OBJECTS, collect, stacked
 from cpxr.labelled.fit.formats import free_name
 from cpxr.labelled.fit.reopened import Fit, warn_of_skipped
 
-_PHASES = 96  # at which a cycle's height is read
+_PHASES = 169  # at which a cycle's height is read
 BEFORE, AFTER, LOWER, UPPER, CHANCE = range(len(FIELDS))
 
 

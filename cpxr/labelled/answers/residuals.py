@@ -13,7 +13,7 @@ _LEVEL = 0.01  # of each test, so that all together rarely doubt a model that is
 _FEWEST_ROWS = 16
 # In a long series anything is significant. Less than these would not move a break.
 _LEAST_CORRELATION, _LEAST_KURTOSIS, _LEAST_SHARE = 0.1, 0.7, 0.02
-_SMOOTHEST, _MANY_PIECES = 10, 4
+_SMOOTHEST, _MANY_PIECES, _MANY_BEATS = 10, 4, 6
 
 
 class Doubt(NamedTuple):
@@ -64,11 +64,43 @@ class Residuals:
         if not self.can_be_checked:
             return []
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            if whole := self._rhythm() or self._growth():  # Any other doubt would follow from it.
+                return [whole]
             cycle, gradual = self._cycle(), self._gradual() if moves_level else None
             # Either of those makes the residuals autocorrelated too.
             found = [cycle, gradual, None if cycle or gradual else self._autocorrelation()]
             found += [self._tails(), None if any(found) else self._clustering()]
         return [doubt for doubt in found if doubt]
+
+    def _rhythm(self) -> Doubt | None:
+        """See whether the breaks come back at a steady beat."""
+        breaks = np.flatnonzero(self._fit.variables["is_break"].values == 1)
+        for each in range(1, len(breaks) // 3 + 1):
+            periods = breaks[each:] - breaks[:-each]
+            period = float(np.median(periods))
+            if len(breaks) >= _MANY_BEATS and np.mean(abs(periods - period) <= period / 50) > 0.8:
+                arguments = {"season": self._as_season(period), "harmonics": 6, "fixed": "auto"}
+                return Doubt("rhythm", f"{period:.3g} rows", arguments)
+        return None
+
+    def _growth(self) -> Doubt | None:
+        """See whether the size of the errors is in proportion to a level that drifts."""
+        from scipy.stats import linregress
+
+        variables, rows = self._fit.variables, self._rows
+        level, sizes = variables["fitted"].values[rows], np.abs(self._errors[rows])
+        if (
+            self._noise.is_counts
+            or variables["n_breaks"] < 2
+            or not variables["observed"].min() > 0
+        ):
+            return None
+        if level.min() <= 0 or level.max() < 1.5 * level.min():
+            return None
+        found = linregress(np.log(level), np.log(sizes + sizes.mean() / 10))
+        drift = abs(np.corrcoef(np.log(level), rows)[0, 1])
+        is_proportional = found.slope > 0.4 and found.pvalue < _LEVEL and drift > 0.5
+        return Doubt("growth", found.slope, {}) if is_proportional else None
 
     def _scores(self) -> np.ndarray:
         """Return the residuals, as normal scores unless they should be Gaussian already."""

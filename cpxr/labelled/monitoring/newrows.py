@@ -24,7 +24,7 @@ class NewRows(NamedTuple):
 
 def read_new(watch: Watch, new: Any) -> NewRows:
     """Match the series by label, and drop the rows that were seen. Absent series are NaN."""
-    inputs = _gathered(watch, new)
+    inputs = _gathered(watch, _with_time(watch, new))
     rows = _unseen(watch, inputs.y.indexes[watch.dim], inputs.y[watch.dim].attrs.get("time_zone"))
     places = _places(watch, inputs.y)
 
@@ -39,6 +39,19 @@ def read_new(watch: Watch, new: Any) -> NewRows:
     y = y.set_dims({**watch.dataset["status"].sizes, watch.dim: len(rows)})
     exog, weights = (a if a is None else matched(a) for a in (inputs.exog, inputs.weights))
     return NewRows(inputs.y[watch.dim].values[rows], y, exog, weights)
+
+
+def _with_time(watch: Watch, new: Any) -> Any:
+    """Give one selected row its dimension back."""
+    if isinstance(new, xr.Dataset | xr.DataArray):
+        is_one_row = watch.dim in new.coords and not new[watch.dim].ndim
+        return new.expand_dims(watch.dim) if is_one_row else new
+    names: Any = (
+        watch.panel_coords["variable"].values.ravel() if "variable" in watch.panel_coords else []
+    )
+    if isinstance(new, pd.Series) and new.index.isin([*names, watch.settings.name]).any():
+        return new.to_frame().T.infer_objects()
+    return new
 
 
 def _gathered(watch: Watch, new: Any) -> Inputs:
@@ -89,6 +102,14 @@ def _unseen(watch: Watch, labels: pd.Index, zone: str | None) -> np.ndarray:
 def _places(watch: Watch, y: xr.DataArray) -> dict[Any, Any]:
     """Return where each of the watch's series stands among the new ones, or -1."""
     status, places = watch.dataset["status"], {}
+    for name in (set(status.coords) & set(y.coords)) - {"long_name", "units"}:
+        # A scalar date, such as a model run's, is no name of a series.
+        is_name = not (status[name].ndim or y[name].ndim) and y[name].dtype.kind not in "mM"
+        if is_name and not status[name].variable.equals(y[name].variable):
+            raise ValueError(
+                f"The fit is of {name}={status[name].item()!r}, and the new rows are of "
+                f"{name}={y[name].item()!r}. Select the same series from both."
+            )
     for dim in status.dims:
         if dim not in y.dims and dim in y.coords and dim in status.indexes:
             y = y.expand_dims(dim)

@@ -12,7 +12,7 @@ from cpxr.labelled import checks
 from cpxr.labelled.time.timeaxis import TimeAxis
 
 _DAYS = {"year": 365.2425, "week": 7.0, "day": 1.0}
-_MOST_HARMONICS = {"year": 8, "week": 16, "day": 12}
+_MOST_HARMONICS = {"year": 8, "week": 13, "day": 12}
 _FEWEST_CYCLES = 1.99
 _COARSE_YEAR = 6
 _MOST_NUMBERS = 20_000_000  # in the waves of one series
@@ -25,6 +25,7 @@ class Cycle(NamedTuple):
     harmonics: list[int]
     prefix: str = ""  # of its terms' names
     steps: int = 0  # If given, the phase moves in this many steps: the days of the week.
+    start: float = 0.0  # The phase before which its waves are 0: the weekend's.
 
     @property
     def terms(self) -> list[str]:
@@ -41,7 +42,7 @@ class Cycle(NamedTuple):
         phase = axis.cycles(self.season) if prunes else axis.phases(self.season)[0]
         if self.steps:
             phase = np.floor(phase * self.steps + 1e-9) / self.steps
-        return fourier_waves(phase, self.harmonics, prunes)
+        return fourier_waves(phase, self.harmonics, prunes) * (phase >= self.start - 1e-9)
 
 
 def named_cycles(axis: TimeAxis, season: Any, harmonics: list[int]) -> list[Cycle]:
@@ -81,8 +82,10 @@ def allowed_cycles(axis: TimeAxis, least_yearly: int) -> list[Cycle]:
     cycles = [Cycle("year", list(range(1, max(counts["year"], least_yearly) + 1)))]
     if counts["day"]:
         cycles.append(Cycle("day", harmonics["day"], "day_"))
-        # A weekend begins at midnight, which no few smooth waves can draw.
+        # A weekend begins at midnight, and has days of another shape. Smooth waves draw neither.
         cycles.append(Cycle("week", [1, 2, 3] * (counts["week"] > 0), "weekday_", steps=7))
+        daily = [7 * k for k in harmonics["day"]] * (counts["week"] > 0)
+        cycles.append(Cycle("week", daily, "weekend_", start=5 / 7))
     cycles.append(Cycle("week", [k for k in harmonics["week"] if k % 7], "week_"))
     return [cycle for cycle in cycles if cycle.harmonics]
 

@@ -14,6 +14,9 @@ _SENTENCES = {
     "pass for breaks.",
     "cycle": "A cycle with a period of {} is left in the residuals. It can hide breaks, or pass "
     "for them.",
+    "rhythm": "The breaks come back every {}, so they are probably a cycle that the model lacks.",
+    "growth": "The noise grows in proportion to the level, so the series probably changes by "
+    "percentages. Steady growth then passes for breaks.",
     "gradual": "The change looks gradual: the breaks may be a staircase drawn through a smooth "
     "curve, and then their dates mean little.",
 }
@@ -28,7 +31,8 @@ def described(fit: Fit, residuals: Residuals, doubt: Doubt) -> str:
     """Return a doubt's sentence, and on a line of its own the call that answers it."""
     arguments = _arguments(fit, residuals) | doubt.arguments
     call = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
-    return f"{_SENTENCES[doubt.name].format(doubt.figure)} Try:\ndetect(..., {call})"
+    call = "np.log(data)" if doubt.name == "growth" else f"..., {call}"
+    return f"{_SENTENCES[doubt.name].format(doubt.figure)} Try:\ndetect({call})"
 
 
 def _arguments(fit: Fit, residuals: Residuals) -> dict[str, Any]:
@@ -44,7 +48,7 @@ def _arguments(fit: Fit, residuals: Residuals) -> dict[str, Any]:
             cycle.harmonics, zip(cycle.terms[::2], cycle.terms[1::2], strict=True), strict=True
         ):
             if set(pair) & set(used):
-                harmonics[cycle.season] = max(harmonics.get(cycle.season, 0), k)
+                harmonics[cycle.season] = max(harmonics.get(cycle.season, 0), k if k <= 16 else 1)
     if harmonics:
         is_one = len(harmonics) == 1
         arguments["season"] = next(iter(harmonics)) if is_one else list(harmonics)

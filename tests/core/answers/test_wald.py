@@ -55,3 +55,9 @@ def test_the_limit_is_that_of_a_simulated_bridge(n_tested):
 def test_p_values_fall_smoothly_into_the_far_tail():
     logs = np.log([pvalue(statistic, 2, 3.47) for statistic in range(20, 90)])
     assert ((np.diff(logs) > -0.52) & (np.diff(logs) < -0.42)).all()
+
+
+def test_hac_keeps_its_size_with_a_short_regime():
+    rng = np.random.default_rng(1)
+    fit = cpxr.detect(rng.normal(size=(300, 160)), exog=rng.normal(size=(160, 4)), known_breaks=148)
+    assert 0.01 < (fit.cp.test().pvalue < 0.05).mean() < 0.1

@@ -118,3 +118,12 @@ def test_a_staircase_without_noise(levels, rows):
     assert positions(cpxr.detect(np.repeat(levels, rows))) == [
         rows * k for k in range(1, len(levels))
     ]
+
+
+@pytest.mark.parametrize("weeks", [4, 9])
+def test_office_hours_are_a_cycle(weeks):
+    hours = pd.date_range("2023-05-01", periods=168 * weeks, freq="h")
+    is_open = (hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)
+    y = pd.Series(100 * is_open + np.random.default_rng(0).normal(size=len(hours)), hours)
+    assert positions(cpxr.detect(y)) == []
+    assert positions(cpxr.detect(y + 4 * (np.arange(len(y)) >= 400))) == [400]

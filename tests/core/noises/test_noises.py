@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import cpxr
 from cpxr.core.joint.series import _running_medians
@@ -142,3 +142,27 @@ def test_running_medians():
         five = values[first : first + 5]
         assert median[t] == np.median(five)
         assert distance[t] == pytest.approx(abs(values[t] - np.median(np.delete(five, t - first))))
+
+
+@pytest.mark.parametrize(("before", "after"), [(20, 0), (0, 3), (200, 5), (0, 1), (2e4, 0)])
+def test_counts_that_start_or_stop_are_dated_surely(before, after):
+    fit = cpxr.detect(np.random.default_rng(0).poisson(np.where(LATER, after, before)))
+    [row] = fit.cp.breaks().itertuples()
+    assert row.probability > 0.99
+    assert 130 < row.lower <= 140 <= row.upper < 150
+    assert abs(fit.cp.sample(50, chains=2).posterior["tau"].median() - 140) < 4
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 1), (0.1, 0.7), (5, 2)])
+def test_the_places_of_a_break_in_counts_are_scipys(before, after):
+    y = np.random.default_rng(1).binomial(20, np.where(LATER, after, before) / 20)
+    fit, places = cpxr.detect(y, trend="c", noise="poisson", n_breaks=1), ROWS[20:-20]
+    scores = [
+        sum(
+            counts(max(part.mean(), 1e-3), fit.noise_shape.item()).logpmf(part).sum()
+            - np.log(len(part)) / 2
+            for part in np.split(y, [at])
+        )
+        for at in places
+    ]
+    np.testing.assert_allclose(fit.break_probability[places], special.softmax(scores), atol=0.02)

@@ -145,3 +145,11 @@ def test_a_known_regime_that_gaps_leave_too_short_gets_a_status():
     assert data.cp.detect(trend="c", known_breaks="2005").status.values.tolist() == [0, 2]
     with pytest.raises(ValueError, match="too few in a regime of known_breaks"):
         data[1].cp.detect(trend="c", known_breaks="2005")
+
+
+def test_a_dummy_that_is_still_in_a_regime_does_not_move_the_magnitude():
+    policy = 1.0 * (T >= 240)
+    kind, table = changed(NOISE / 2 + 8 * policy - 1.5 * (T >= 100), exog={"policy": policy})
+    assert kind == "level"
+    assert table.loc["level", "change"] == pytest.approx(-1.5, abs=0.2)
+    assert "policy" not in table.index

@@ -146,3 +146,31 @@ def test_replays(data_dir, name, date):
     assert date <= watch.time[watch.alarm][0] < date + 0.7
     assert watch.onset == pytest.approx(date, abs=0.1)
     assert watch.magnitude < -0.1
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda r, n: (r.random(n) < 0.3) * r.exponential(5, n),
+        lambda r, n: 100 - (r.random(n) < 0.1) * r.exponential(1, n),
+        lambda r, n: np.round(5 + 0.03 * r.normal(size=n), 1),
+    ],
+    ids=["rain", "uptime", "coarse sensor"],
+)
+def test_a_noise_that_no_model_has_raises_few_alarms(draw):
+    y = draw(np.random.default_rng(0), (30, 400))
+    assert cpxr.detect(y[:, :340]).cp.monitor(y).alarm.any("time").mean() <= 0.1
+
+
+def test_one_selected_row(data):
+    fit = history(data)
+    expected = fit.cp.monitor(data.isel(time=[90])).probability
+    xr.testing.assert_equal(fit.cp.monitor(data.isel(time=90)).probability, expected)
+    table = data.sel(site="a", drop=True).to_dataframe()
+    found = cpxr.detect(table[:90], "y", exog="x", trend="ct").cp.monitor(table.iloc[90])
+    assert found.probability.item() == expected[0].item()
+
+
+def test_another_series_is_refused(data):
+    with pytest.raises(ValueError, match="The fit is of site='a'"):
+        history(data).sel(site="a").cp.monitor(data.sel(site="b"))
