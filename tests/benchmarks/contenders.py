@@ -125,7 +125,10 @@ def beast(y, lags, time):
     import Rbeast
 
     years = (time.year + (time.day_of_year - 1) / 365).to_numpy()
-    trends = (Rbeast.beast_irreg(s, years, 1 / 23, 1.0, hasOutlier=True, **QUIET).trend for s in y)
+    trends = (
+        Rbeast.beast_irreg(s, years, deltat=1 / 23, period=1.0, hasOutlier=True, **QUIET).trend
+        for s in y
+    )
     return [np.sort(years.searchsorted(trend.cp[trend.cpPr > 0.95])) for trend in trends]
 
 

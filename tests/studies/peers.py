@@ -32,7 +32,9 @@ def beast_breaks(y, labels):
         time = (labels.year + (labels.day_of_year - 1) / 365).to_numpy()
         step = 1 / np.count_nonzero(labels.year == labels.year[0])
         runs = {
-            seasonal: Rbeast.beast_irreg(y, time, step, 1.0, scp_minmax=[0, seasonal], **options)
+            seasonal: Rbeast.beast_irreg(
+                y, time, deltat=step, period=1.0, scp_minmax=[0, seasonal], **options
+            )
             for seasonal in (0, 10)
         }
     else:

@@ -95,11 +95,11 @@ class Climb:
             self._offer(i, self._origin if hint is None else hint)
         first = self._leader()
         # The best spec without a break may be so far ahead that the seeds can give up early.
-        sceptic = -1
+        sceptic, lags = -1, set(range(self._model.terms.size)[self._model.terms.lag_columns])
         while self.mdl and sceptic != (sceptic := self._leader()):
-            kin, size = self._kin.of(sceptic), len(self._group.spec(sceptic).columns)
+            kin, columns = self._kin.of(sceptic), set(self._model.specs[sceptic].columns)
             for i in (*kin.regressions, *kin.noises):
-                if len(self._group.spec(i).columns) >= size:
+                if columns <= set(self._model.specs[i].columns) <= columns | lags:
                     self._offer(i, self._origin)
         if self._model.is_bare and self._group.known is None and self._needs_lags(first, sceptic):
             return
@@ -137,7 +137,11 @@ class Climb:
         while True:
             leader = self._leader()
             if leader not in self._searched:
-                return leader
+                # Without a break it ties with the paper's spec, whose search may settle both.
+                for i in self._kin.of(leader).styles if not len(self.breaks[leader]) else ():
+                    if self._model.specs[i].is_exact:
+                        self._offer(i, self._origin)
+                return self._leader()
             kin, breaks = self._kin.of(leader), self.breaks[leader]
             for i in (*kin.styles, *kin.noises, *kin.regressions):
                 self._offer(i, breaks)
