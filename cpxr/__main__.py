@@ -1,4 +1,4 @@
-"""`python -m cpxr`: find the breaks in four real series, list them and draw them."""
+"""`python -m cpxr`: find the breaks in four real series, say what changed, and draw them."""
 
 import argparse
 import warnings
@@ -15,7 +15,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the demonstration."""
     parser = argparse.ArgumentParser(
         prog="python -m cpxr",
-        description="Find the breaks in four series on the US economy, list them and draw them.",
+        description="Find the breaks in four series on the US economy. Describe and draw them.",
     )
     parser.add_argument(
         "picture", nargs="?", type=Path, default="cpxr-demo.png", help="default: %(default)s"
@@ -25,15 +25,12 @@ def main(arguments: list[str] | None = None) -> None:
     data = cpxr.datasets.us_macro()
     print(f"The US economy by quarter. Source: {data.attrs['source']}.", flush=True)
     fit = data.cp.detect(_SERIES)
-    print("\nEach break, its 95% interval, and the probability that it exists:\n")
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as notes:
-        print(fit.cp.breaks().to_string(index=False, float_format="{:.2f}".format))
-    for note in notes:
-        print(f"\nNote: {note.message}")
+    for name in _SERIES:
+        print(f"\n{'=' * 100}\n{fit.sel(variable=name).cp.summary()}")
 
     figure = Figure(figsize=(11, 6.4), dpi=130, layout="constrained")
     axes = figure.subplots(4, 2, height_ratios=[3.2, 1] * 2)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the same notes
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # The summaries said it.
         fit.cp.plot(ax=axes.T)  # a series and its probability, then the next
     try:
         figure.savefig(picture)

@@ -41,7 +41,10 @@ def test_examples(page, tmp_path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
 def test_notebooks(path, tmp_path, request, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
-    if any(re.search(r"datasets\.(banks|us_inflation)", cell.source) for cell in notebook.cells):
+    if any(
+        re.search(r"datasets\.(banks|us_inflation)|CPXR_DATA", cell.source)
+        for cell in notebook.cells
+    ):
         request.getfixturevalue("data_dir")
     monkeypatch.delenv("MPLBACKEND")
     nbclient.execute(notebook, cwd=str(tmp_path), kernel_name="python3", timeout=900)

@@ -43,7 +43,7 @@ def test_the_demo_runs(source, python, tmp_path):
     run(python, "-m", "pip", "uninstall", "--yes", "cpxr")
     run(python, "-m", "pip", "install", target)
     done = run(python, "-m", "cpxr")
-    assert "gdp_growth 1983-07-01" in done.stdout
+    assert "- 1983-07 (" in done.stdout
     assert next(tmp_path.glob("*.png")).stat().st_size > 10_000
 
 
