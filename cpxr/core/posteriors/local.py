@@ -48,6 +48,21 @@ def _link(here: int, there: int, gain: float, sites: tuple[Site, ...]) -> _Link:
     return _Link(here, there, gain + sum(site.log_width for site in sites), sites)
 
 
+def _moved(criterion: Criterion, fit: JointFit, move: Move) -> Floats:
+    """Return a break's gain at each place.
+
+    Far from a weak break, fixed terms would bend another way. The fit without it shows that.
+    """
+    if not criterion.bending or move.gains[np.isfinite(move.gains)].min() < _HOPELESS:
+        return move.gains
+    fewer = criterion.fit(np.delete(fit.breaks, move.first))
+    if fewer.mdl < fit.mdl + _WORTH_REFITTING:
+        return move.gains
+    added = next(m for m in moves_from(criterion, fewer) if (m.first, m.span) == (move.first, 0))
+    gains = added.gains + (added.gain - added.gains.max()) + (fewer.mdl - fit.mdl)
+    return np.maximum(move.gains, np.minimum(gains, move.gain))
+
+
 def places(criterion: Criterion, fit: JointFit, prior: str, moves: list[Move]) -> list[Site]:
     """Return the places of each estimated break, up to halfway to its neighbours."""
     breaks, gap, sites = fit.breaks.tolist(), criterion.min_size, []
@@ -59,7 +74,7 @@ def places(criterion: Criterion, fit: JointFit, prior: str, moves: list[Move]) -
             if j + 1 < len(breaks):
                 high = (estimate + breaks[j + 1] - gap + 1) // 2
             points = np.arange(min(low, estimate), max(high, estimate) + 1)
-            gains = move.gains[points - move.start]
+            gains = _moved(criterion, fit, move)[points - move.start]
             gains += log_prior(prior, points, estimate, points[-1] + 1)
             sites.append(_site(points, gains, gains[estimate - points[0]]))
     return sites
