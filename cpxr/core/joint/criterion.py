@@ -13,7 +13,7 @@ from cpxr.core.joint.fit import Solution, solve
 from cpxr.core.joint.scan import add_series, new_scan, profiles
 from cpxr.core.joint.series import Member, Members
 from cpxr.core.models.model import Spec
-from cpxr.core.models.prices import BREAK_SURCHARGE, borrowing, crowding, regime_prices
+from cpxr.core.models.prices import borrowing, break_surcharge, crowding, regime_prices
 from cpxr.core.noises import NOISES
 
 _LONGEST_REMEMBERED = 5000
@@ -48,6 +48,7 @@ class Criterion:
         table = _remembered_prices if self.length <= _LONGEST_REMEMBERED else _prices_by_rows
         n_borrowed = len(spec.fixed) * (not spec.one_variance)
         self._price_table = table(self._n_breaking, spec.one_variance, n_borrowed, self.length)
+        self._surcharge = 0.0 if spec.is_exact else break_surcharge(len(self.members), self.length)
         self._fits: dict[bytes, JointFit] = {}
         self._scanned: tuple[list[int], Any] = [], None
 
@@ -61,9 +62,7 @@ class Criterion:
 
     def count_price(self, n_breaks: int) -> float:
         """Return what a group pays for its number of breaks and their places."""
-        surcharge = (
-            0.0 if self.spec.is_exact else BREAK_SURCHARGE * n_breaks * len(self.members) ** 0.5
-        )
+        surcharge = n_breaks * self._surcharge
         return (n_breaks + 1) * math.log(self.length) + math.log(max(n_breaks, 1)) + surcharge
 
     def fit(self, breaks: Ints) -> JointFit:

@@ -13,9 +13,7 @@ from cpxr.core.segments.scores import Prices
 _OWN_VARIANCE, _ONE_VARIANCE = 3.0, 2.0
 _SLOPES = 30.0  # With more than a level, a short regime can be drawn through any few stray rows.
 _BORROWED = 6.0
-# With fewer parameters to pay for, a break would otherwise come cheaper than the paper's. A
-# group pays this times the root of its size, as the gains of chance grow.
-BREAK_SURCHARGE = 1.0
+_FULL_SURCHARGE_ROWS = 3 * ROWS_PER_TERM
 
 
 @lru_cache(maxsize=1024)
@@ -28,6 +26,15 @@ def regime_prices(n_terms: int, one_variance: bool, shortest: int = 0) -> Prices
     if one_variance:
         return Prices(per_log, _ONE_VARIANCE * n_terms + _SLOPES * (n_terms > 1), 0.0, settled)
     return Prices(per_log, _OWN_VARIANCE * (n_terms + 1) * (n_terms + 2), n_terms + 2.0, settled)
+
+
+def break_surcharge(n_series: int, length: int) -> float:
+    """Return what a break pays for having fewer parameters than one of the paper's.
+
+    The gains of chance grow with the root of a group's size. A very short series pays less, since
+    it has far fewer places for a break than rows.
+    """
+    return n_series**0.5 * min(length / _FULL_SURCHARGE_ROWS, 1.0)
 
 
 def borrowing(n_fixed: int, n: Any, length: int) -> Any:
