@@ -2,6 +2,7 @@
 
 import warnings
 
+import loky
 import numpy as np
 import pandas as pd
 
@@ -64,6 +65,15 @@ def study(replications=REPLICATIONS):
     yield "families", title, pd.DataFrame(rows).T.round(1)
 
 
+def _apart(run, y, labels):
+    """Run a peer in a worker, since Rbeast can crash. That series then does not count for it."""
+    try:
+        return loky.get_reusable_executor(1).submit(run, y, labels).result()
+    except loky.BrokenProcessPool:
+        print(f"{run.__name__} crashed on a series of {len(y)} rows.")
+        return {}
+
+
 def _family(family, members, replications):
     peers = {"Rbeast": beast_breaks} | (
         {} if family == "greenness" else {"ruptures": ruptures_breaks}
@@ -75,9 +85,8 @@ def _family(family, members, replications):
         scores = [{("cpxr", ""): kind.is_right(np.flatnonzero(row))} for row in flags]
         for score, series in zip(scores, y.values, strict=True):
             for peer, run in peers.items():
-                score |= {
-                    (peer, str(k)): kind.is_right(b) for k, b in run(series, kind.labels).items()
-                }
+                found = _apart(run, series, kind.labels)
+                score |= {(peer, str(k)): float(kind.is_right(b)) for k, b in found.items()}
         rows[name] = 100 * pd.DataFrame(scores).mean()
     table = pd.DataFrame(rows).T
     return table.set_axis(pd.MultiIndex.from_tuples(table.columns), axis="columns")

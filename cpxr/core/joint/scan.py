@@ -32,6 +32,7 @@ class Scan(NamedTuple):
 
 class _Pass(NamedTuple):
     factor: Floats  # of the breaking columns and the residual
+    nearby: Floats  # The same, with the weights of the current fit.
     incoming: Floats
     fixed_part: Floats  # (row,)
     likelihood: Floats  # by the number of rows taken in
@@ -49,6 +50,7 @@ def add_series(scan: Scan, series: Series, fit: Solution, rank: Ints, prices: Fl
     """Add one series' scores. Its own bounds may be fewer than the group's."""
     size, length, bounds = series.n_breaking + 1, len(series.y), scan.bounds
     work = _Pass(
+        np.empty((size, size)),
         np.empty((size, size)),
         np.empty(size),
         np.zeros(length),
@@ -86,10 +88,10 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
     factor, last, likelihood = work.factor, series.n_breaking, work.likelihood
     for j in range(last + 1):
         for k in range(last + 1):
-            factor[j, k] = 0.0
+            factor[j, k] = work.nearby[j, k] = 0.0
     n_rows, is_forward = abs(there - here), there > here
     jumped = fit.jumps[regime] if is_forward and here == fit.bounds[regime] else 0
-    likelihood[0] = as_it_is = level = rows = pull = information = seen = expected = 0.0
+    likelihood[0] = as_it_is = level = rows = pull = information = seen = expected = near = 0.0
     for n in range(1, n_rows + 1):
         t = here + n - 1 if is_forward else here - n
         if n <= jumped:
@@ -103,10 +105,7 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
             series.noise, series.y[t], mean, series.weights[t], variance, shape
         )
         error = series.y[t] - mean
-        if series.typical_count:
-            weight = min(
-                weight, series.weights[t] / (LEAST_SHARE_OF_THE_MEAN * series.typical_count)
-            )
+        weight = _capped(series, t, weight)
         promise = weight * error * error / 2
         work.incoming[last] = error
         _rotate(factor, work.incoming, weight)
@@ -119,6 +118,10 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
         )
         seen, expected = seen + series.weights[t] * series.y[t], expected + series.weights[t] * mean
         count, squares = n - jumped, factor[last, last]
+        if series.typical_count and last > 1:
+            near += _near_the_fit(work, series, fit, regime, t)
+            # A line that runs on below 0 would explain zeros for free, which no refit does.
+            as_it_is -= series.weights[t] * max(min(fit.mean[t], 0.0) - mean, 0.0)
         if n < work.min_size:
             likelihood[n] = as_it_is
         elif series.typical_count:
@@ -126,6 +129,10 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
             exact = noises.row(series.noise, seen / rows, expected / rows, rows, variance, shape)[0]
             share = (exact + _FAINT) / (pull * pull / information / 2 + _FAINT)
             likelihood[n] = as_it_is + min(share, 2.0) * (level - squares / 2 - as_it_is)
+            if last > 1:
+                # A slope that is run on far leaves the counts, and its weights are then wrong.
+                stepped = near - work.nearby[last, last] / 2
+                likelihood[n] = max(as_it_is, min(likelihood[n], stepped))
         elif series.one_variance:
             likelihood[n] = level - squares / 2
         else:
@@ -142,6 +149,27 @@ def _run(work: _Pass, series: Series, fit: Solution, regime: int, here: int, the
         likelihood[n] -= work.prices[min(max(n, work.min_size), len(work.prices) - 1)] + choice * (
             first > 0
         )
+
+
+@step
+def _capped(series: Series, t: int, weight: float) -> float:
+    """Keep a count whose mean is near 0 from outweighing the rest."""
+    if not series.typical_count:
+        return weight
+    return min(weight, series.weights[t] / (LEAST_SHARE_OF_THE_MEAN * series.typical_count))
+
+
+@step
+def _near_the_fit(work: _Pass, series: Series, fit: Solution, regime: int, t: int) -> float:
+    """Take in a count as a parabola around its current mean. Return the parabola's top."""
+    y, variance, shape = series.y[t], fit.spread.variance[regime], fit.spread.shape[0]
+    loss, weight = noises.row(series.noise, y, fit.mean[t], series.weights[t], variance, shape)
+    weight = _capped(series, t, weight)
+    for j in range(series.n_breaking):
+        work.incoming[j] = fit.columns[j, t]
+    work.incoming[series.n_breaking] = y - work.fixed_part[t]
+    _rotate(work.nearby, work.incoming, weight)
+    return weight * (y - fit.mean[t]) ** 2 / 2 - loss
 
 
 @step

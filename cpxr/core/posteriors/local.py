@@ -95,10 +95,9 @@ def local_posterior(criterion: Criterion, fit: JointFit, counts: range, prior: s
         promise = gain * (_LEFT_AFTER_BENDING if criterion.bending and move.added < 0 else 1)
         if promise < _HOPELESS:
             continue
-        if (
-            rank < _MOST_REFITS + 3 * bool(criterion.bending)
-            and max(gain, promise) > _WORTH_REFITTING
-        ):
+        is_likely = rank < _MOST_REFITS + 3 * bool(criterion.bending)
+        # The search found no better move, so a gain above 0 is suspect.
+        if gain > 0 or (is_likely and max(gain, promise) > _WORTH_REFITTING):
             gain = criterion.fit(after(fit.breaks, [move])).mdl - fit.mdl
         points = move.start + np.arange(len(move.gains))
         added = (_site(points, move.gains, move.gains.max()),) if move.at else ()

@@ -166,3 +166,22 @@ def test_the_places_of_a_break_in_counts_are_scipys(before, after):
         for at in places
     ]
     np.testing.assert_allclose(fit.break_probability[places], special.softmax(scores), atol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "mean",
+    [
+        np.where(ROWS < 25, 5 + 2.0 * ROWS, 60 - ROWS / 8),
+        np.where(ROWS < 25, 900 - 20.0 * ROWS, 450),
+        np.maximum(ROWS - 100, 0) / 2,
+    ],
+    ids=["steep rise", "steep fall", "from zero"],
+)
+def test_a_slope_in_counts_that_is_run_on_makes_no_far_place_likely(mean, seed):
+    y, options = np.random.default_rng(seed).poisson(mean), {"trend": "ct", "noise": "poisson"}
+    fit = cpxr.detect(y, **options, n_breaks=1)
+    places = np.flatnonzero(fit.break_probability > 0.002)
+    scores = [cpxr.detect(y, **options, known_breaks=[at]).mdl.item() for at in places]
+    is_plausible = np.array(scores) > fit.mdl.item() - 5
+    assert fit.break_probability[places[is_plausible]].sum() > 0.95
