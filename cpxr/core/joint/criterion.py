@@ -48,7 +48,8 @@ class Criterion:
         table = _remembered_prices if self.length <= _LONGEST_REMEMBERED else _prices_by_rows
         n_borrowed = len(spec.fixed) * (not spec.one_variance)
         self._price_table = table(self._n_breaking, spec.one_variance, n_borrowed, self.length)
-        self._surcharge = 0.0 if spec.is_exact else break_surcharge(len(self.members), self.length)
+        surcharge = break_surcharge(len(self.members), self.length, min_size)
+        self._surcharge = 0.0 if spec.is_exact else surcharge
         self._fits: dict[bytes, JointFit] = {}
         self._scanned: tuple[list[int], Any] = [], None
 

@@ -1,5 +1,6 @@
 """What the criterion charges for parameters."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +14,7 @@ from cpxr.core.segments.scores import Prices
 _OWN_VARIANCE, _ONE_VARIANCE = 3.0, 2.0
 _SLOPES = 30.0  # With more than a level, a short regime can be drawn through any few stray rows.
 _BORROWED = 6.0
-_FULL_SURCHARGE_ROWS = 3 * ROWS_PER_TERM
+_VERY_SHORT = 2 * ROWS_PER_TERM
 
 
 @lru_cache(maxsize=1024)
@@ -28,13 +29,14 @@ def regime_prices(n_terms: int, one_variance: bool, shortest: int = 0) -> Prices
     return Prices(per_log, _OWN_VARIANCE * (n_terms + 1) * (n_terms + 2), n_terms + 2.0, settled)
 
 
-def break_surcharge(n_series: int, length: int) -> float:
+def break_surcharge(n_series: int, length: int, min_size: int) -> float:
     """Return what a break pays for having fewer parameters than one of the paper's.
 
-    The gains of chance grow with the root of a group's size. A very short series pays less, since
-    it has far fewer places for a break than rows.
+    The gains of chance grow with the root of a group's size. A very short series has far fewer
+    places for a break than rows, and gets the difference in their price back.
     """
-    return n_series**0.5 * min(length / _FULL_SURCHARGE_ROWS, 1.0)
+    places = length - 2 * min_size + 1 if length < _VERY_SHORT else length
+    return n_series**0.5 - min(math.log(length / max(places, 1)), 1.0)
 
 
 def borrowing(n_fixed: int, n: Any, length: int) -> Any:
