@@ -63,7 +63,7 @@ def inline_step(function: Function) -> Function:
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
 
 
-_NOTICE = "cpxr: compiling for this machine, once. It takes about 25 seconds, and is kept on disk."
+_NOTICE = "cpxr: compiling for this machine, once. It takes up to 30 seconds, and is kept on disk."
 
 
 class _Announcer(event.Listener):
