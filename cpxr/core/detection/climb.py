@@ -17,6 +17,7 @@ from cpxr.core.models.model import Spec
 _NEAR = 6.0  # below the leader, at the leader's breaks or at none
 _NOISE_NEAR = 1.5  # A noise that gains nothing at those breaks would find no others.
 _FEWEST_TO_TELL = 400
+_MANY = 3  # breaks
 _TIE = 1e-6
 
 
@@ -158,12 +159,27 @@ class Climb:
         for i in kin.noises:
             has_shape = self._model.specs[i].noise != "normal"
             margins[i] = _NOISE_NEAR if has_shape else _NEAR
+        if self._is_tangled(leader):
+            margins = {i: max(margin, self._could_save(leader)) for i, margin in margins.items()}
+            for i, spec in enumerate(self._model.specs):
+                if spec.is_exact and not self._group.has_waves:
+                    self._offer(i, breaks)
+                    margins[i] = np.inf
         near = [
             i
             for i, margin in margins.items()
             if i in self.mdl and i not in self._searched and self.mdl[i] > self.mdl[leader] - margin
         ]
         return max(near, key=lambda i: round(self.mdl[i], 6), default=None)
+
+    def _is_tangled(self, leader: int) -> bool:
+        """Say whether a spec that is far behind at the leader's breaks may well lead at its own.
+
+        Lags can stand in for shifts of level, and heavy tails for regimes of variance.
+        """
+        spec = self._model.specs[leader]
+        has_lags = self._model.terms.lag_columns.start in spec.columns and self._model.terms.n_lags
+        return len(self.breaks[leader]) >= _MANY or bool(has_lags and spec.noise != "normal")
 
     def _could_save(self, leader: int) -> float:
         """Return about what a spec would gain if all of the leader's breaks were idle in it."""

@@ -127,3 +127,9 @@ def test_office_hours_are_a_cycle(weeks):
     y = pd.Series(100 * is_open + np.random.default_rng(0).normal(size=len(hours)), hours)
     assert positions(cpxr.detect(y)) == []
     assert positions(cpxr.detect(y + 4 * (np.arange(len(y)) >= 400))) == [400]
+
+
+@pytest.mark.parametrize("name", ["inflation", "unemployment", "gdp_growth", "tbill", "real_rate"])
+def test_lags_and_tails_do_not_hide_a_better_fit_of_the_papers(name):
+    y = cpxr.datasets.us_macro()[name]
+    assert y.cp.detect().mdl >= y.cp.detect(method="gmdl").mdl - 1e-6
