@@ -70,6 +70,8 @@ class Group:
             return False
         if spec.adapts and not self.has_waves:
             return False
+        if self.model.is_bare and self.known is None and not self.has_room(i):
+            return False  # It could only ever say "no break", and nobody asked for it.
         if self.known is not None:
             sizes = np.diff([0, *self.known, len(self.design.rows)])
             if sizes.min() < self.model.shortest_regime(spec, len(self.design.rows)):

@@ -98,8 +98,12 @@ class Criterion:
         price = sum(self._price_table[stop - start] for start, stop in pairwise(bounds))
         has_shape = self.noise.shape_name is not None and not self.noise.is_counts
         price += (len(spec.fixed) + spec.one_variance + has_shape) * math.log(n) / 2
-        if spec.one_variance or spec.fixed:
-            price += crowding((len(bounds) - 1) * self._n_breaking + len(spec.fixed), n)
+        # Under heavy tails a fit can pass through some rows and call all the others stray.
+        worth = n * self.noise.efficiency(float(solution.spread.shape[0]))
+        n_coefficients = (len(bounds) - 1) * self._n_breaking + len(spec.fixed)
+        price += crowding(n_coefficients, worth)
+        if not (spec.one_variance or spec.fixed):  # Its regimes have each paid for being short.
+            price -= crowding(n_coefficients, n)
         return float(price)
 
 

@@ -45,7 +45,7 @@ def borrowing(n_fixed: int, n: Any, length: int) -> Any:
     return 2 * share * n_fixed**2 * (1 / np.maximum(n, max(n_fixed, 1)) - 1 / max(length, n_fixed))
 
 
-def crowding(n_parameters: int, length: int) -> float:
+def crowding(n_parameters: int, length: float) -> float:
     """Return the surcharge on a whole series that has few rows for each parameter."""
     if length >= ROWS_PER_TERM * n_parameters:
         return 0.0

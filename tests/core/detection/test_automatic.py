@@ -7,7 +7,7 @@ import xarray as xr
 
 import cpxr
 from tests.fitting import positions
-from tests.studies.kinds import KINDS
+from tests.studies.kinds import KINDS, Kind, dates, lagged
 
 EVERY_KIND = {f"{family}: {name}": k for family in KINDS for name, k in KINDS[family].items()}
 
@@ -73,6 +73,26 @@ def test_a_spec_without_room_is_no_evidence_against_a_break():
     assert not fit.is_searched.any()
     assert fit.n_breaks_probability[0] == 0.5
     assert "says nothing about whether there is a break" in " ".join(fit.cp.summary().split())
+
+
+def months(length, draw, replications):
+    def cycling(rng, t):
+        return draw(rng, t) + 3 * np.sin(2 * np.pi * t / 12) + np.cos(4 * np.pi * t / 12)
+
+    return Kind(cycling, dates("2000", length, "MS")).panel(replications)
+
+
+def test_the_bare_call_is_never_won_by_a_spec_without_room():
+    y = months(96, lambda r, t: lagged(r.normal(size=96), 0.8) + 6 * (t >= 50), 40)
+    fit = y.cp.detect()
+    assert fit.candidate_mdl.sel(spec="const + AR(1) + season").isnull().all()
+    assert fit.is_searched.any("time").all()
+    assert fit.is_break[:, 48:53].any("time").mean() > 0.6
+
+
+def test_t_noise_does_not_fit_a_few_rows_and_call_the_rest_stray():
+    fit = months(30, lambda r, t: r.normal(size=30), 150).cp.detect(posterior=None)
+    assert fit.is_outlier.sum("time").max() <= 6
 
 
 @pytest.mark.parametrize("method", ["baiperron", lambda y, X: [40]], ids=["baiperron", "own"])
