@@ -28,6 +28,15 @@ def test_the_nile():
     assert repr(text) == text == pickle.loads(pickle.dumps(text))
 
 
+@pytest.mark.parametrize("lasts", [True, False])
+def test_a_stray_row_that_later_rows_follow_is_named(lasts):
+    t, walk = np.arange(200), np.random.default_rng(0).normal(size=200).cumsum()
+    y = walk + 15 * (t >= 120 if lasts else t == 120)
+    fit = cpxr.detect(y, lags=1, noise="t", max_breaks=0)
+    assert fit.is_outlier[120]
+    assert ("The jump in 120 lasts" in flat(fit.cp.summary())) == lasts
+
+
 def test_many_breaks_fit_on_one_screen():
     y = np.random.default_rng(0).normal(size=1500) + 5 * (np.arange(1500) // 50 % 2)
     lines = cpxr.detect(y).cp.summary().splitlines()

@@ -72,6 +72,19 @@ class Residuals:
             found += [self._tails(), None if any(found) else self._clustering()]
         return [doubt for doubt in found if doubt]
 
+    def lasting_jump(self) -> int | None:
+        """Return the largest stray row that the next rows follow, which only lags can allow."""
+        variables = self._fit.variables
+        if not self.n_lags or "is_outlier" not in variables:
+            return None
+        present = np.flatnonzero(np.isfinite(self._errors))
+        y, errors = variables["observed"].values[present], self._errors[present]
+        stray = np.flatnonzero(variables["is_outlier"].values[present] == 1)
+        for at in sorted(stray[(stray >= 3) & (stray < len(y) - 3)], key=lambda t: -abs(errors[t])):
+            if np.all((y[at + 1 : at + 4] - np.median(y[at - 3 : at])) / errors[at] > 0.5):
+                return int(present[at])
+        return None
+
     def _rhythm(self) -> Doubt | None:
         """See whether the breaks come back at a steady beat."""
         breaks = np.flatnonzero(self._fit.variables["is_break"].values == 1)

@@ -44,6 +44,11 @@ def _overview(fit: Fit, residuals: Residuals, dates: words.Dates) -> list[str]:
     sentences.append(words.model(fit, spec.columns, spec.fixed, spec.noise, spec.one_variance))
     if count := int(variables["is_outlier"].sum()) if "is_outlier" in variables else 0:
         sentences.append(f"It treats {words.counted(count, 'row')} as stray.")
+    if (jump := residuals.lasting_jump()) is not None:
+        sentences.append(
+            f"The jump in {dates(jump)} lasts, but is read as a shock that later rows carry on, "
+            "not as a break; lags=0 asks about the level alone."
+        )
     if fit.settings.known_breaks is not None:
         return [*sentences, "The breaks were given, not searched for; .cp.test() tests them."]
     searched = np.flatnonzero(variables["is_searched"] == 1) if "is_searched" in variables else None
