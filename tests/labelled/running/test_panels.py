@@ -221,20 +221,13 @@ CUBES = {
 }
 
 
-def bare_fit(cube):
-    if cube.sizes["time"] > 54:
-        return cube.cp.detect()
-    with pytest.warns(UserWarning, match="52 rows.*smaller min_size, such as 13"):
-        return cube.cp.detect()
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("file", CUBES)
 def test_a_corner_of_each_cube_as_opened(data_dir, never_computes, file):
     with xr.open_dataset(data_dir / file, chunks={}) as cube:
         cube = cube.chunk(dict.fromkeys(CUBES[file], 3))
         with never_computes():
-            fit = bare_fit(cube)
+            fit = cube.cp.detect()
         fit = fit.isel(dict.fromkeys(CUBES[file], slice(2))).compute()
     found = answers(fit)
     assert (fit.status == 0).all()
@@ -247,8 +240,9 @@ def test_a_corner_of_each_cube_as_opened(data_dir, never_computes, file):
 @pytest.mark.parametrize(("file", "n_empty"), list(zip(CUBES, [2055, 0, 0], strict=True)))
 def test_each_whole_cube_as_opened(data_dir, file, n_empty):
     with xr.open_dataset(data_dir / file) as cube:
-        fit = bare_fit(cube)
+        fit = cube.cp.detect()
     assert (fit.status != 0).sum() == (fit.status == 1).sum() == n_empty
     assert (np.isfinite(fit.mdl) == (fit.status == 0)).all()
+    assert (fit.is_searched.any("time") == (fit.status == 0)).all()
     total = fit.n_breaks_probability.sum("m").values[fit.status == 0]
     np.testing.assert_allclose(total, 1)
