@@ -49,6 +49,15 @@ def study(replications=REPLICATIONS):
     }
     yield "rates", "Series with exactly the right breaks (%)", pd.Series(rows).to_frame("right")
 
+    rows = {
+        (length, phi, cycle): _wandering(length, phi, cycle, replications)
+        for length in (30, 54, 96)
+        for phi in (0.5, 0.8)
+        for cycle in (0, 3)
+    }
+    table = pd.DataFrame(rows).T.rename_axis(["months", "AR(1)", "cycle"])
+    yield "wandering", "False alarms (%) on short autocorrelated series", table
+
     rows = {name: _coverage(kind, replications) for name, kind in DATED.items()}
     yield "dates", "Coverage (%) of 95% intervals for the date", pd.DataFrame(rows).T.round(1)
 
@@ -58,6 +67,16 @@ def study(replications=REPLICATIONS):
 
     title = f"The local search against every segmentation, {replications} series of 32 rows"
     yield "local", title, _local_search(replications).to_frame("fixed=['x', 'sigma']")
+
+
+def _wandering(length, phi, cycle, replications):
+    def draw(rng, t):
+        noise = kinds.lagged(rng.normal(size=length + 50), phi)[50:]
+        return noise + cycle * np.sin(2 * np.pi * t / 12)
+
+    fit = Kind(draw, kinds.dates("2000", length, "MS")).panel(replications).cp.detect()
+    is_sure = fit.n_breaks_probability.sel(m=0) < 0.05
+    return {"any": 100 * (fit.n_breaks > 0).mean().item(), "sure": 100 * is_sure.mean().item()}
 
 
 def _local_search(replications):

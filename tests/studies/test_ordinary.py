@@ -29,3 +29,7 @@ def test_no_min_size_gives_over_five_percent_of_false_alarms(tables):
 
 def test_the_local_search_seldom_misses(tables):
     assert tables["local"].iloc[0, 0] <= at_most(2, COUNT)
+
+
+def test_eight_years_of_months_tell_a_swing_from_a_break(tables):
+    assert (tables["wandering"].loc[96, "sure"] <= at_most(5, COUNT)).all()

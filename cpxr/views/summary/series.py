@@ -47,7 +47,7 @@ def _overview(fit: Fit, residuals: Residuals, dates: words.Dates) -> list[str]:
     if (jump := residuals.lasting_jump()) is not None:
         sentences.append(
             f"The jump in {dates(jump)} lasts, but is read as a shock that later rows carry on, "
-            "not as a break; lags=0 asks about the level alone."
+            "not as a break. If you know it for one, give its date in known_breaks."
         )
     if fit.settings.known_breaks is not None:
         return [*sentences, "The breaks were given, not searched for; .cp.test() tests them."]
