@@ -154,3 +154,28 @@ def test_format_1_is_still_read(name):
     np.testing.assert_array_equal(again.is_break, fit.is_break)
     # Regimes under 10 rows a term now pay more, and these fits allow some.
     np.testing.assert_allclose(again.break_probability, fit.break_probability, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "shifts"), [("bare", [5, 5, 9]), ("named", [5, 5]), ("common", [8] * 5 + [-8])]
+)
+def test_format_2_is_still_read(name, shifts):
+    """Each series shifts at row 50, and again in the new rows. Never write the files again."""
+    with xr.open_datatree(FIXTURES / f"format_2_{name}.nc") as file:
+        fit, forecast, watch, new = (
+            file[group].to_dataset().load() for group in ("fit", "forecast", "watch", "new")
+        )
+    exog = {"x": 0.5} if name == "named" else None
+    found = answers(fit, exog)
+    assert (fit.cpxr_format, watch.cpxr_watch_format) == (2, 1)
+    assert list(found["breaks"].position) == [50] * len(shifts)
+    np.testing.assert_allclose(found["breaks"].magnitude, shifts, atol=1)
+    np.testing.assert_allclose(fit.cp.event().magnitude, shifts, atol=1)
+    assert set(fit.cp.changes().site) == set(fit.site.values)
+    assert (draws(fit).tau.median(["chain", "draw"]) == 50).all()
+    xr.testing.assert_allclose(fit.cp.forecast(3, exog).forecast, forecast.forecast)
+    assert (fit.cp.test().pvalue < 0.05).all()
+    assert "1 break" in fit.isel(site=0).cp.summary()
+    later = watch.cp.monitor(new).probability
+    xr.testing.assert_allclose(later, fit.cp.monitor(new).probability[:, 3:])
+    assert (later[:, -1] > 0.95).all()
