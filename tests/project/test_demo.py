@@ -17,7 +17,7 @@ def test_the_demo_prints_the_breaks_and_saves_a_picture(tmp_path, monkeypatch, c
     table = cpxr.datasets.us_macro().cp.detect(["inflation", "gdp_growth"]).cp.breaks()
     assert len(table) > 1
     for date in table["time"]:
-        assert f"- {date:%Y-%m} (" in printed
+        assert f"- {date.year}Q{date.quarter} (" in printed
     assert [path.name for path in tmp_path.iterdir()] == ["cpxr-demo.png"]
     assert "cpxr-demo.png" in printed
     assert imread(tmp_path / "cpxr-demo.png")[..., :3].std() > 0.05

@@ -23,11 +23,11 @@ FORBIDDEN = {
 ORDER = {
     "core": [
         *("compute", "segments", "noises", "models", "joint", "searches", "posteriors", "sampling"),
-        *("candidates", "detection", "answers"),
+        *("candidates", "detection", "testing", "answers"),
     ],
     "labelled": [
-        *("checks", "time", "reading", "request", "running", "fit", "answers", "monitoring"),
-        *("detect", "backtest", "simulate"),
+        *("checks", "quarters", "time", "reading", "request", "running", "fit", "answers"),
+        *("monitoring", "detect", "backtest", "simulate"),
     ],
 }
 PACKAGE = Path(cpxr.__file__).parent

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Flags, Floats, Ints
+from cpxr.core.testing.standarderrors import robust_ratios
 
 
 def break_intervals(
@@ -58,19 +59,21 @@ class RegimeRows(NamedTuple):
     sigma: Floats
 
 
-def regime_rows(estimate: Estimate) -> dict[int, RegimeRows]:
+def regime_rows(estimate: Estimate, is_robust: bool = False) -> dict[int, RegimeRows]:
     """Return the regimes of each series in a group, with standard errors given the breaks."""
     design, bounds, fits = estimate.design, estimate.bounds, estimate.regimes()
     root = fits.unbiased_root()
     is_estimated = np.diagonal(root, axis1=-2, axis2=-1) != 0
     errors = np.where(is_estimated, np.linalg.norm(root, axis=-1), np.nan)
+    for series in design.counts.nonzero()[0].tolist() if is_robust else ():
+        errors[:, series] *= robust_ratios(estimate, fits, series, is_estimated[:, series])
     start, end, result = design.rows[bounds[:-1]], design.rows[bounds[1:] - 1], {}
     columns = (
         estimate.on_all_terms(fits.coef),
         estimate.on_all_terms(errors, np.nan),
         fits.sigma,
     )
-    for series in design.counts.nonzero()[0]:
+    for series in design.counts.nonzero()[0].tolist():
         n = np.add.reduceat(design.used[series], bounds[:-1], dtype=np.int64)
-        result[int(series)] = RegimeRows(start, end, n, *(column[:, series] for column in columns))
+        result[series] = RegimeRows(start, end, n, *(column[:, series] for column in columns))
     return result

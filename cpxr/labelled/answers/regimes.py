@@ -11,13 +11,20 @@ import xarray as xr
 from cpxr.core.answers.summaries import RegimeRows, regime_rows
 from cpxr.core.detection.stored import Stored, restore
 from cpxr.core.models.model import Model
+from cpxr.labelled import checks
 from cpxr.labelled.answers.collect import OBJECTS, collect, stacked
 from cpxr.labelled.fit.formats import free_name
 from cpxr.labelled.fit.reopened import Fit, warn_of_skipped
 
 
-def regimes(dataset: xr.Dataset) -> pd.DataFrame:
+def regimes(dataset: xr.Dataset, cov: str | None = None) -> pd.DataFrame:
     """List the regimes of the best candidate, with their regressions. A lazy fit is computed.
+
+    Parameters
+    ----------
+    cov : {None, "classical", "hac"}
+        With ``"hac"``, the standard errors allow for autocorrelated errors of changing variance.
+        Otherwise they are the model's own.
 
     Returns
     -------
@@ -35,9 +42,9 @@ def regimes(dataset: xr.Dataset) -> pd.DataFrame:
     0       0   1871  1898  28  1098.0      26.0  133.0  const   gmdl
     1       1   1899  1970  72   850.0      15.0  124.0  const   gmdl
     """
-    fit = Fit(dataset)
+    fit, cov = Fit(dataset), checks.one_of("cov", cov, (None, "classical", "hac"))
     terms, labels = fit.settings.terms, fit.axis.labels
-    found = collect(fit, fit.map(partial(_regime_rows, fit.model), OBJECTS))
+    found = collect(fit, fit.map(partial(_regime_rows, fit.model, cov == "hac"), OBJECTS))
     warn_of_skipped(found["status"])
     cells, table = stacked(found["rows"], 7 + 2 * len(terms))
     number, start, end, n, spec, method = table[:, :6].astype(np.int64).T
@@ -50,11 +57,11 @@ def regimes(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns | {"method": fit.dataset["method"].values[method]})
 
 
-def _regime_rows(model: Model, *arrays: Any) -> dict[str, np.ndarray]:
+def _regime_rows(model: Model, is_robust: bool, *arrays: Any) -> dict[str, np.ndarray]:
     stored = Stored(*arrays)
     result = np.full(stored.y.shape[:2], None)
     for group, contest in restore(stored, model):
-        for series, rows in regime_rows(contest.estimate()).items():
+        for series, rows in regime_rows(contest.estimate(), is_robust).items():
             result[group, series] = _as_array(rows, contest.best)
     return {"rows": result[..., None]}
 

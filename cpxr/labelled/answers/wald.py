@@ -4,7 +4,7 @@ from functools import partial
 
 import xarray as xr
 
-from cpxr.core.answers.wald import TRIMMING, wald_tests
+from cpxr.core.testing.wald import TRIMMING, wald_tests
 from cpxr.labelled import checks
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.running.blocks import Result

@@ -1,6 +1,7 @@
 """From a call to its data and settings, with the arguments checked against each other."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ from cpxr.core.models.model import Method, Model
 from cpxr.core.noises import NOISES
 from cpxr.core.searches import SEARCHES, search_for
 from cpxr.labelled import checks
+from cpxr.labelled.quarters import written
 from cpxr.labelled.reading.inputs import Inputs, gather
 from cpxr.labelled.request.arguments import Arguments, read_arguments
 from cpxr.labelled.request.methods import check_methods, choose_methods
@@ -21,6 +23,7 @@ from cpxr.labelled.time.lookup import rows_of
 from cpxr.labelled.time.timeaxis import TimeAxis
 
 _LARGEST_CORRELATED = 50_000_000  # numbers in a group
+_USUAL_TRIMMING = 0.15
 
 
 def read_request(obj: Any, y: Any, options: Mapping[str, Any]) -> tuple[Inputs, Settings]:
@@ -79,10 +82,10 @@ def _known_breaks(axis: TimeAxis, asked: Arguments) -> list[int] | None:
     for label in labels if pd.api.types.is_list_like(labels) else [labels]:
         position, _ = rows_of(axis, label, "known_breaks")
         if not 0 < position < len(axis):
+            first, last = (written(axis.labels, at) for at in (min(1, len(axis) - 1), -1))
             raise ValueError(
                 f"known_breaks has {label!r}, which is outside the data: a new regime can begin "
-                f"from {axis.labels[min(1, len(axis) - 1)]} to {axis.labels[-1]}. Give labels "
-                f"along {axis.name!r}, not positions."
+                f"from {first} to {last}. Give labels along {axis.name!r}, not positions."
             )
         positions.append(position)
     if len(set(positions)) < len(positions):
@@ -101,8 +104,9 @@ def _check_known_regimes(settings: Settings, model: Model, axis: TimeAxis) -> No
     needed = model.shortest_regime(model.smallest_spec, settings.length - settings.n_lags)
     for start, stop in pairwise(bounds):
         if stop - start < needed:
+            end = written(axis.labels, stop - 1)
             raise ValueError(
-                f"known_breaks makes the regime that ends at {axis.labels[stop - 1]} too short: it "
+                f"known_breaks makes the regime that ends at {end} too short: it "
                 f"has {max(stop - start, 0)} usable row(s), and needs {needed}. Move or drop a "
                 "break, let fewer terms break with fixed=, or lower min_size."
             )
@@ -129,10 +133,14 @@ def _correlated(asked: Arguments, specs: Specs, inputs: Inputs) -> bool | None:
     return asked.correlated
 
 
-def _check_min_size(settings: Settings) -> None:
+def _terms_in_a_regime(settings: Settings) -> int:
     # An automatic call gives its larger specs as many rows as they need.
     choose = min if settings.is_automatic else max
-    value, n_terms = settings.min_size, choose(len(s.breaking) for s in settings.specs.values())
+    return choose(len(spec.breaking) for spec in settings.specs.values())
+
+
+def _check_min_size(settings: Settings) -> None:
+    value, n_terms = settings.min_size, _terms_in_a_regime(settings)
     if isinstance(value, int) and value <= n_terms:
         raise ValueError(
             f"min_size={value} is too small: a regression with {n_terms} term(s) would fit such a "
@@ -185,13 +193,21 @@ def too_short(settings: Settings, model: Model, rows: int) -> str:
     if model.most == 0:
         return f"{has}, and {len(smallest.columns)} term(s) need more. Use a smaller regression."
     n_regimes, size = max(model.fewest, 1) + 1, model.shortest_regime(smallest, rows)
-    fix = "Use a longer series or a smaller regression."
-    if (rows - len(smallest.fixed)) // n_regimes > len(
-        smallest.breaking
-    ) and size > rows // n_regimes:
-        fix = f"Use min_size={rows // n_regimes} or less" + ", or fewer n_breaks" * (n_regimes > 2)
-        fix += ", with a small regression such as trend='c'." if len(model.specs) > 1 else "."
+    fix = _shorter_regimes(settings, model, rows, n_regimes)
     return f"{has}, too short for {n_regimes} regimes of at least {size}. {fix}"
+
+
+def _shorter_regimes(settings: Settings, model: Model, rows: int, n_regimes: int) -> str:
+    """Offer a `min_size` that fits and leaves the dates room to move, if there is one."""
+    least, most = max(_terms_in_a_regime(settings), 1) + 1, rows // n_regimes
+    size = max(least, min(int(_USUAL_TRIMMING * rows), most // 2))
+    if size > most or not any(replace(model, min_size=size).has_room(s, rows) for s in model.specs):
+        return "Use a longer series, a smaller regression, or fixed= to let fewer terms break."
+    return (
+        f"Use detect(..., min_size={size}){', or fewer n_breaks' * (n_regimes > 2)}. That gives no "
+        "more false breaks, because short regimes are penalised more. The largest that fits is "
+        f"min_size={most}."
+    )
 
 
 def _check_length(settings: Settings, model: Model, doubt: str) -> None:

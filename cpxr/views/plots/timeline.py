@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.quarters import are_quarters, as_quarter
 from cpxr.labelled.time.timeaxis import TimeAxis
 from cpxr.views.plots import style
 
@@ -18,6 +19,7 @@ _SECONDS = {
     **{"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1},
     **{"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9},
 }
+_MOST_QUARTERS = 20
 # For calendars that matplotlib lacks: a step between ticks, its length in days, and its format.
 _CALENDAR_STEPS = [
     *((f"{n}min", n / 1440, "%H:%M\n%Y-%m-%d") for n in (1, 5, 15, 30)),
@@ -54,7 +56,7 @@ class Timeline:
             self.x = np.arange(len(axis), dtype=float)
         else:
             self.x = axis.values.astype(float)
-        self.units = units
+        self.units, self._labels = units, axis.labels
         is_evident = self._kind == "dates" and name.lower() in ("time", "date") and not units
         self.name = "" if is_evident else f"{name} ({units})" if units else name
 
@@ -113,8 +115,17 @@ class Timeline:
             locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=is_whole)
             formatter = ticker.ScalarFormatter(useOffset=bool(abs(high) > 1e5 * (high - low)))
             formatter.set_powerlimits((-4, 7))
+        # Over more years than this, the ticks are whole years anyway.
+        shown = self.x[(self.x >= low) & (self.x <= high)]
+        if 0 < len(shown) <= _MOST_QUARTERS and are_quarters(self._labels):
+            step = next((n for n in (1, 2, 4) if len(shown) <= n * most), 8)
+            locator = ticker.FixedLocator(shown[::step].tolist())
+            formatter = ticker.FuncFormatter(self._quarter_at)
         axis.set_major_locator(locator)
         axis.set_major_formatter(formatter)
+
+    def _quarter_at(self, place: float, _: Any) -> str:
+        return as_quarter(self._labels[np.abs(self.x - place).argmin()])
 
     def _text_at(self, place: float, _: Any) -> str:
         row = round(place)

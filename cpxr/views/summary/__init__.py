@@ -1,11 +1,14 @@
 """`fit.cp.summary`."""
 
+from functools import partial
+
 import xarray as xr
 
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.views.summary.page import Summary
 from cpxr.views.summary.panel import of_panel
 from cpxr.views.summary.series import of_series
+from cpxr.views.summary.tables import latex_tables
 
 
 def summary(dataset: xr.Dataset) -> Summary:
@@ -18,7 +21,7 @@ def summary(dataset: xr.Dataset) -> Summary:
     Returns
     -------
     str
-        Text, which a notebook shows as HTML.
+        Text, which a notebook shows as HTML. Its ``as_latex()`` gives tables for a paper.
 
     Examples
     --------
@@ -32,5 +35,6 @@ def summary(dataset: xr.Dataset) -> Summary:
     if (size := fit.dataset["status"].size) == 0:
         raise ValueError("This fit has no series. Check the selection that made it.")
     if size > 1:
-        return Summary(of_panel(fit))
-    return Summary(of_series(Fit(dataset.isel(dict.fromkeys(fit.panel, 0)).compute())))
+        return Summary(of_panel(fit), partial(latex_tables, dataset))
+    series = dataset.isel(dict.fromkeys(fit.panel, 0)).compute()
+    return Summary(of_series(Fit(series)), partial(latex_tables, series))

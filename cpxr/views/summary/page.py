@@ -1,7 +1,7 @@
 """A summary's parts, and how they are set as text and as HTML."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
@@ -21,10 +21,11 @@ class Summary(str):
     """Text that shows itself without quotes, and as HTML in a notebook."""
 
     _sections: list[Section]
+    _latex: Callable[[], str]
 
-    def __new__(cls, sections: list[Section]) -> "Summary":
+    def __new__(cls, sections: list[Section], latex: Callable[[], str] = str) -> "Summary":
         summary = super().__new__(cls, "\n\n".join(map(_as_text, sections)))
-        summary._sections = sections
+        summary._sections, summary._latex = sections, latex
         return summary
 
     def __getnewargs__(self) -> tuple[Any, ...]:
@@ -32,6 +33,28 @@ class Summary(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def as_latex(self) -> str:
+        r"""Return the breaks and the regimes as LaTeX tables, for each of up to 100 series.
+
+        Returns
+        -------
+        str
+            Text to paste or ``\input``, which needs no package. Labels are escaped, and a
+            character that plain LaTeX lacks is written as its code point, such as ``[U+4E2D]``.
+
+        Examples
+        --------
+        >>> import cpxr
+        >>> fit = cpxr.datasets.nile().cp.detect("volume", trend="c")
+        >>> print(fit.cp.summary().as_latex())
+        \begin{center}
+        ...
+        From & 1871 & 1899 \\
+        To & 1898 & 1970 \\
+        ...
+        """
+        return self._latex()
 
     def _repr_html_(self) -> str:
         # The classes keep MathJax from typesetting a label that has dollar signs.

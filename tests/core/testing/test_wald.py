@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.stats import chi2
 
 import cpxr
-from cpxr.core.answers.supwald import pvalue
+from cpxr.core.testing.supwald import pvalue
 from tests.partial_oracle import dummies
 
 RNG = np.random.default_rng(0)
@@ -61,3 +62,13 @@ def test_hac_keeps_its_size_with_a_short_regime():
     rng = np.random.default_rng(1)
     fit = cpxr.detect(rng.normal(size=(300, 160)), exog=rng.normal(size=(160, 4)), known_breaks=148)
     assert 0.01 < (fit.cp.test().pvalue < 0.05).mean() < 0.1
+
+
+@pytest.mark.parametrize("n_tested", [36, 37, 45, 53, 120])
+def test_the_limit_holds_for_many_coefficients(n_tested):
+    duration = 2 * np.log(0.85 / 0.15)
+    for tail in (1e-4, 1e-6):
+        c = chi2.isf(tail, n_tested)
+        # DeLong's expansion for a high boundary.
+        expected = c * chi2.pdf(c, n_tested) * ((1 - n_tested / c) * duration + 4 / c)
+        assert pvalue(c, n_tested, duration) == pytest.approx(expected, rel=0.1)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpxr.core.answers.supwald import pvalue
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.stored import Stored, restore
 from cpxr.core.models.model import ROWS_PER_TERM, Model
+from cpxr.core.testing.supwald import pvalue
 
 TRIMMING = 0.15
 _MOST_DATES = 5000  # In a longer series, evenly spaced dates are tried.

@@ -1,0 +1,1 @@
+"""Tests for breaks, and standard errors that allow for autocorrelation."""
