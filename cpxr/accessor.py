@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from cpxr.labelled.answers.baiperron import bai_perron
 from cpxr.labelled.answers.breaks import breaks
 from cpxr.labelled.answers.changes import changes
 from cpxr.labelled.answers.event import event
@@ -49,6 +50,7 @@ class Accessor:
     changes = _forward(changes)
     event = _forward(event)
     test = _forward(wald_test)
+    bai_perron = _forward(bai_perron)
     monitor = _forward(monitor)
     regimes = _forward(regimes)
     parameters = _forward(parameters)

@@ -77,8 +77,8 @@ def test_public_names():
         *("log_marginal_likelihood", "simulate"),
     ]
     assert [name for name in dir(xr.Dataset().cp) if not name.startswith("_")] == [
-        *("backtest", "breaks", "changes", "detect", "event", "explore", "forecast", "monitor"),
-        *("next_regime", "parameters", "plot", "regimes", "sample", "summary", "test"),
+        *("backtest", "bai_perron", "breaks", "changes", "detect", "event", "explore", "forecast"),
+        *("monitor", "next_regime", "parameters", "plot", "regimes", "sample", "summary", "test"),
     ]
 
 

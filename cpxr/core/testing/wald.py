@@ -1,29 +1,22 @@
 """Wald tests of no break in the coefficients: at known dates, or at the least favourable one."""
 
 import math
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.stored import Stored, restore
-from cpxr.core.models.model import ROWS_PER_TERM, Model
-from cpxr.core.testing.supwald import pvalue
+from cpxr.core.models.model import Model
+from cpxr.core.testing import supwald
+from cpxr.core.testing.bootstrap import Bootstrap, is_long, persistence
+from cpxr.core.testing.criteria import clear_fit
+from cpxr.core.testing.null import Null, nulls, own_rows
+from cpxr.core.testing.statistics import Robust, Splits, robust_wald
 
 TRIMMING = 0.15
-_MOST_DATES = 5000  # In a longer series, evenly spaced dates are tried.
-_LONGEST_FILTER, _MOST_PERSISTENT = 6, 0.97
-_RANK = 1e-10
-
-
-class _Null(NamedTuple):
-    """One series' fit without a break, as an ordinary regression."""
-
-    terms: Floats  # (row, term): orthonormal, and the first span those that may break
-    n_breaking: int
-    errors: Floats
-    has_trend: bool  # among those that may break
+MOST_DATES = 5000  # In a longer series, evenly spaced dates are tried.
 
 
 def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]:
@@ -31,120 +24,74 @@ def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]
     stored = Stored(*arrays)
     result = np.full((2, *stored.y.shape[:2]), np.nan)
     for group, contest in restore(stored, model):
-        estimate, known = contest.winner.at(np.empty(0, np.int64)), contest.group.known
-        fitted = estimate.fitted(estimate.regimes().coef)
-        for series in estimate.design.counts.nonzero()[0].tolist():
-            null = _null(estimate, series, fitted[series])
-            if known is None:
-                result[:, group, series] = _sup_wald(null, is_robust)
+        for series, null, errors in nulls(contest):
+            if (known := contest.group.known) is None:
+                found = sup_wald(null, errors, TRIMMING, is_robust, model.seed)
             else:
-                dates = np.append(0, estimate.design.used[series].cumsum())[known]
-                result[:, group, series] = _chow(null, dates, is_robust)
+                found = chow(null, errors, own_rows(contest, series, known), is_robust, model.seed)
+            result[:, group, series] = found
     return {"statistic": result[0], "pvalue": result[1]}
 
 
-def _null(estimate: Estimate, series: int, fitted: Floats) -> _Null:
-    """The errors are the likelihood's scores, so under t noise an outlier counts little."""
-    design, used = estimate.design, estimate.design.used[series]
-    working = estimate.regression.design.weights[series, used]
-    roots = np.sqrt(working if estimate.noise.is_counts else design.weights[series, used])
-    values = estimate.values[series][:, used]
-    columns = values[estimate.columns]
-    if estimate.regression.has_const:
-        columns[1:] -= columns[1:].mean(axis=1, keepdims=True)
-    basis, n_breaking = np.empty((len(roots), 0)), 0
-    for j, column in enumerate(columns * roots):
-        rest = column - basis @ (column @ basis)
-        if (size := np.linalg.norm(rest)) > _RANK * np.linalg.norm(column):
-            basis = np.column_stack([basis, rest / size])
-            n_breaking += j < len(estimate.spec.breaking)
-    errors = (values[-1] - fitted[used]) * working / roots
-    has_trend = estimate.terms.elapsed is not None and 1 in estimate.spec.breaking
-    return _Null(basis, n_breaking, errors - basis @ (errors @ basis), has_trend)
+def trimmed_dates(length: int, edge: int) -> Ints:
+    """Return the dates to try, which leave `edge` rows at each end."""
+    return np.arange(edge, length - edge + 1, length // MOST_DATES + 1)
 
 
-def _alternative(null: _Null, dates: Ints) -> tuple[Floats, Floats]:
-    """Return an orthonormal basis of what breaks at these dates add, and the errors beside it."""
-    rows, breaking = np.arange(len(null.errors))[:, None], null.terms[:, : null.n_breaking]
-    added = np.hstack([breaking * (rows >= date) for date in dates])
-    vectors, sizes, _ = np.linalg.svd(added - null.terms @ (null.terms.T @ added), False)
-    basis = vectors[:, sizes > 1e-7]
-    return basis, null.errors - basis @ (null.errors @ basis)
-
-
-def _chow(null: _Null, dates: Ints, is_robust: bool) -> tuple[float, float]:
+def chow(
+    null: Null, errors: Floats, dates: Ints, is_robust: bool, seed: int
+) -> tuple[float, float]:
+    """Return the statistic of breaks at these dates, and its p-value."""
     from scipy.special import fdtrc
 
-    if not (null.n_breaking and len(dates)):
+    broken = null.broken_at(dates)
+    if broken.freedom < 1 or not (n_tested := null.freedom - broken.freedom):
         return np.nan, np.nan
-    basis, errors = _alternative(null, dates)
-    n_tested, score = basis.shape[1], null.errors @ basis
-    freedom = len(errors) - null.terms.shape[1] - n_tested
-    if freedom < 1 or not n_tested:
+    shortest = int(np.diff([0, *dates, null.length]).min())
+    robust = Robust.of(null, 1, shortest)
+
+    def statistics(drawn: Floats) -> Floats:
+        return robust_wald(null, drawn, np.tile(dates, (len(drawn), 1)), robust)
+
+    explained, left = (float(a @ a) for a in (broken.terms @ errors, broken.residuals(errors)))
+    statistic = explained / max(left / broken.freedom, 1e-30 * explained, 1e-300)
+    if is_robust := is_robust and left > 1e-20 * explained:
+        [statistic] = statistics(errors[None])
+    if not is_robust or is_long(null, shortest):
+        return statistic, fdtrc(n_tested, broken.freedom, statistic / n_tested)
+    memory = persistence(clear_fit(null, [dates], errors), errors)
+    bootstrap = Bootstrap(null, statistics, ("Chow", *dates.tolist()), memory, seed)
+    return statistic, bootstrap.pvalue(statistic, n_tested, broken.freedom)
+
+
+def sup_wald(
+    null: Null, errors: Floats, trim: float, is_robust: bool, seed: int
+) -> tuple[float, float]:
+    """Return the largest statistic of one break, and its p-value."""
+    from scipy.special import fdtrc
+
+    k = null.n_breaking
+    edge = max(shortest_regime(null.length, trim), k + 1)
+    if not k or null.freedom - k < 1 or 2 * edge > null.length:
         return np.nan, np.nan
-    variance = np.eye(n_tested) * max(errors @ errors / freedom, 1e-30 * score @ score)
-    if is_robust and errors @ errors > 1e-20 * score @ score:
-        parts = _independent_parts(null, basis, dates, np.diff([0, *dates, len(errors)]).min())
-        variance = parts.T @ parts
-    statistic = score @ np.linalg.pinv(variance, hermitian=True) @ score
-    return float(statistic), fdtrc(n_tested, freedom, statistic / n_tested)
+    splits = Splits(null, trimmed_dates(null.length, edge))
+    robust = partial(splits.robust, robust=Robust.of(null, 1, edge))
+    statistics = robust if is_robust else splits.classical
+    [statistic] = statistics(errors[None])
+    if is_long(null, edge):
+        # A trend's information grows with the cube of the rows, so the process decorrelates sooner.
+        duration = 2 * math.log((1 - trim) / trim) * (k + 2 * null.has_trend) / k
+        return statistic, supwald.pvalue(statistic, k, duration)
+    memory = 0.0
+    if is_robust:
+        memory = persistence(clear_fit(null, [splits.best(errors[None])[1]], errors), errors)
+    bootstrap = Bootstrap(null, statistics, ("sup-Wald", edge, is_robust), memory, seed)
+    pvalue = bootstrap.pvalue(statistic, k, null.freedom - k)
+    # Far out, the sum of every date's own p-value is a closer bound than the draws can give.
+    bound = 1.0 if is_robust else len(splits.dates) * fdtrc(k, null.freedom - k, statistic / k)
+    return statistic, min(pvalue, bound)
 
 
-def _sup_wald(null: _Null, is_robust: bool) -> tuple[float, float]:
-    (length, n_terms), k = null.terms.shape, null.n_breaking
-    edge, freedom = max(int(TRIMMING * length), k + 1), length - n_terms - k
-    if not k or freedom < 1 or 2 * edge > length:
-        return np.nan, np.nan
-    dates = np.arange(edge, length - edge + 1, length // _MOST_DATES + 1)
-
-    def from_each_date(left: Floats, right: Floats) -> Floats:
-        pieces = zip(np.split(left, dates)[1:], np.split(right, dates)[1:], strict=True)
-        return np.cumsum([a.T @ b for a, b in pieces][::-1], axis=0)[::-1]
-
-    def wald(variance: Floats) -> Floats:
-        inverse = np.linalg.pinv(variance, _RANK, hermitian=True)
-        return np.einsum("di,dij,dj->d", score, inverse, score)
-
-    score = from_each_date(null.terms[:, :k], null.errors[:, None])[..., 0]
-    overlap = from_each_date(null.terms[:, :k], null.terms)
-    explained = wald(overlap[..., :k] - overlap @ overlap.swapaxes(1, 2))
-    best, total = int(explained.argmax()), null.errors @ null.errors
-    statistic = explained[best] * freedom / max(total - explained[best], 1e-30 * total, 1e-300)
-    if is_robust and explained[best] < total * (1 - 1e-12):
-        parts = _independent_parts(null, null.terms, dates[best, None], edge)
-        late = from_each_date(parts[:, :k], parts)
-        mixed = late @ overlap.swapaxes(1, 2)
-        whole = overlap @ (parts.T @ parts) @ overlap.swapaxes(1, 2)
-        statistic = wald(late[..., :k] - mixed - mixed.swapaxes(1, 2) + whole).max()
-    # A trend's information grows with the cube of the rows, so the process decorrelates sooner.
-    duration = 2 * math.log((1 - TRIMMING) / TRIMMING) * (k + 2 * null.has_trend) / k
-    return statistic, pvalue(statistic, k, duration)
-
-
-def _independent_parts(null: _Null, terms: Floats, dates: Ints, shortest: int) -> Floats:
-    """Return uncorrelated rows whose squares estimate the variance of terms.T @ errors.
-
-    An autoregression prewhitens the errors, and its inverse recolours the terms.
-    """
-    from scipy.linalg import solve_toeplitz
-    from scipy.signal import lfilter
-
-    basis, errors = _alternative(null, dates)
-    leverage, length = (null.terms**2).sum(axis=1) + (basis**2).sum(axis=1), len(errors)
-    freedom = length - round(leverage.sum())
-    most = max(min(_LONGEST_FILTER, round(length ** (1 / 3)), freedom // 4), 1)
-    moments = np.array([errors[k:] @ errors[: length - k] for k in range(most + 1)])
-    fits = [solve_toeplitz(moments[:p], moments[1 : p + 1]) for p in range(1, most + 1)]
-    lags = min(
-        fits, key=lambda a: length * math.log(moments[0] - a @ moments[1 : len(a) + 1]) + 3 * len(a)
-    )
-    # Residuals are less persistent than errors, by about this much, and more beside trends.
-    lags[0] += (2 + 4 * max(lags.sum(), 0)) * (1 + 2 * null.has_trend) / length
-    if lags.sum() > _MOST_PERSISTENT:
-        lags *= _MOST_PERSISTENT / lags.sum()
-    polynomial = np.append(1, -lags)
-    recoloured = lfilter([1], polynomial, terms[::-1], axis=0)[::-1]
-    squares = lfilter(polynomial, [1], errors) ** 2 / np.maximum(1 - leverage, 0.05)
-    # A short regime's own residuals say too little of its variance.
-    own = shortest / (shortest + ROWS_PER_TERM * null.n_breaking)
-    return recoloured * np.sqrt(own * squares + (1 - own) * squares.mean())[:, None]
+def shortest_regime(length: int, trim: float) -> int:
+    """Return a share of the rows, rounded down."""
+    return int(trim * length + 1e-9)
