@@ -47,8 +47,8 @@ def backtest(
 
     Parameters
     ----------
-    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame or array
-        The data.
+    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame, array or path
+        The data, or a file that `cpxr.read` takes.
     y : str or list of str, optional
         As for `detect`.
     horizons : int or list of int

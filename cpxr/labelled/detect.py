@@ -32,8 +32,8 @@ def detect(obj: Any, y: Hashable | Sequence[Hashable] | None = None, **options: 
 
     Parameters
     ----------
-    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame or array
-        The data. Rows with a NaN count as absent.
+    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame, array or path
+        The data, or a file that `cpxr.read` takes. Rows with a NaN count as absent.
     y : str or list of str, optional
         The variables to fit. A list, or by default all numeric ones, is stacked on ``variable``.
     **options

@@ -8,6 +8,7 @@ import xarray as xr
 
 from cpxr.core.compute.compiled import Floats
 from cpxr.labelled import checks
+from cpxr.labelled.fit.saving import savable
 
 _LOSSES = {"squared": np.square, "absolute": np.abs}
 # The bootstrap of a shorter record says next to nothing about its variance.
@@ -83,14 +84,15 @@ def confidence_set(
     )
     # Rounded, because 1 - 0.95 is a little more than a p-value of 0.05.
     included = pvalue >= round(1 - prob, 12)
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             "included": included.assign_attrs(long_name="In the model confidence set"),
             "pvalue": pvalue.assign_attrs(long_name="Model confidence set p-value"),
             "loss": mean_loss.assign_attrs(long_name=f"Mean {loss} forecast error"),
         },
         attrs={"loss": loss, "prob": prob, "seed": seed},
-    ).transpose(..., "model", "horizon")
+    )
+    return savable(result.transpose(..., "model", "horizon"))
 
 
 def _arch_mcs() -> Any:

@@ -11,6 +11,7 @@ from cpxr.core.models.model import Model
 from cpxr.labelled import checks
 from cpxr.labelled.answers.breaks import break_operands, break_rows
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.time.lookup import rows_of
 from cpxr.labelled.time.stamps import dated, decimal_years, stamps
@@ -78,7 +79,7 @@ def event(
     found["magnitude"].attrs = {**fit.units, "long_name": "Change of level"}
     found["position"].attrs["long_name"] = "Position of the new regime's first row"
     found["probability"].attrs["long_name"] = "Probability that the break exists"
-    return fit.result(found).assign({fit.dim: date.transpose(*fit.panel)})
+    return savable(fit.result(found).assign({fit.dim: date.transpose(*fit.panel)}))
 
 
 def _described(

@@ -79,7 +79,7 @@ def forecast(
     for name, long_name in _LONG_NAMES.items():
         found[name].attrs = {"long_name": long_name, **fit.units}
     found["future_breaks"].attrs["long_name"] = "Whether the forecast allows for new breaks"
-    dates = ("horizon", axis.values[-steps:], dataset[fit.dim].attrs)
+    dates = ("horizon", axis.values[-steps:], fit.dataset[fit.dim].attrs)
     result = xr.Dataset(found, fit.panel_coords(), {"prob": request.level})
     return savable(result.assign_coords({"horizon": np.arange(1, steps + 1), fit.dim: dates}))
 

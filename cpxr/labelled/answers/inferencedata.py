@@ -7,7 +7,9 @@ import xarray as xr
 
 from cpxr.labelled import checks
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.fit.saving import savable
 from cpxr.labelled.time.coordinates import text_coordinate
+from cpxr.labelled.time.zones import zone_attrs
 
 RHAT_LIMIT = 1.05
 _FEWEST_DRAWS = 8  # R-hat needs four, and a lone chain is cut in two.
@@ -78,8 +80,7 @@ def _as_dates(fit: Fit, tau: xr.Variable) -> xr.Variable:
     if not is_known.all():
         dates = dates.where(is_known, "") if labels.dtype.kind == "O" else dates.where(is_known)
     dates.attrs["long_name"] = "First observation of the new regime"
-    if fit.axis.time_zone:
-        dates.attrs["time_zone"] = fit.axis.time_zone
+    dates.attrs |= zone_attrs(fit.axis.time_zone)
     return dates
 
 
@@ -93,7 +94,7 @@ def for_arviz(groups: dict[str, xr.Dataset], attrs: dict[str, Any]) -> Any:
             while any(name in group.variables or name in group.dims for group in groups.values()):
                 name += "_"
             groups = {key: _moved(group, dim, name) for key, group in groups.items()}
-    groups = {name: group.assign_attrs(attrs) for name, group in groups.items()}
+    groups = {name: savable(group).assign_attrs(attrs) for name, group in groups.items()}
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # type: ignore[arg-type]
     return xr.DataTree.from_dict(groups)

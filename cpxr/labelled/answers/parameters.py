@@ -42,7 +42,7 @@ def parameters(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:
     fit, prob = Fit(dataset), checks.probability(prob)
     sizes = {fit.dim: len(fit.axis), "_term": len(fit.settings.terms) + 1}
     found = fit.map(partial(parameter_paths, fit.model, prob), dict.fromkeys(_BANDS, Result(sizes)))
-    return savable(_bands(fit, found, prob).assign_coords({fit.dim: dataset[fit.dim].variable}))
+    return savable(_bands(fit, found, prob).assign_coords({fit.dim: fit.dataset[fit.dim].variable}))
 
 
 def next_regime(dataset: xr.Dataset, prob: float = 0.95) -> xr.Dataset:

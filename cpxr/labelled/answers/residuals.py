@@ -8,6 +8,7 @@ import numpy as np
 from cpxr.core.noises import NOISES
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.request.cycles import allowed_cycles
+from cpxr.labelled.time.rowperiods import period_of_rows
 
 _LEVEL = 0.01  # of each test, so that all together rarely doubt a model that is right
 _FEWEST_ROWS = 16
@@ -21,7 +22,7 @@ class Doubt(NamedTuple):
 
     name: str
     figure: float | str  # what its sentence quotes
-    arguments: dict[str, Any]
+    arguments: dict[str, Any]  # A season among them is one more, beside the model's own.
 
 
 class Residuals:
@@ -92,8 +93,12 @@ class Residuals:
             periods = breaks[each:] - breaks[:-each]
             period = float(np.median(periods))
             if len(breaks) >= _MANY_BEATS and np.mean(abs(periods - period) <= period / 50) > 0.8:
-                arguments = {"season": self._as_season(period), "harmonics": 6, "fixed": "auto"}
-                return Doubt("rhythm", f"{period:.3g} rows", arguments)
+                arguments = {
+                    "season": period_of_rows(self._fit.axis, period),
+                    "harmonics": 6,
+                    "fixed": "auto",
+                }
+                return Doubt("rhythm", _in_rows(period), arguments)
         return None
 
     def _growth(self) -> Doubt | None:
@@ -167,9 +172,6 @@ class Residuals:
         scores, axis = self._scores(), self._fit.axis
         carried = max(scores[1:] @ scores[:-1] / (scores @ scores), 0)
         white, rows = scores[1:] - carried * scores[:-1], self._rows[1:]
-        used = {self._fit.settings.terms[column] for column in self.spec.columns}
-        cycles = [c for c in self._fit.settings.cycles if used & set(c.terms)]
-        seasons = list(dict.fromkeys(cycle.season for cycle in cycles))
         allowed = [cycle for cycle in allowed_cycles(axis, 0) if not cycle.steps]
         for cycle in allowed:
             waves = cycle.waves(axis)[: len(white) // 8 * 2, rows].T
@@ -179,12 +181,10 @@ class Residuals:
             found = OLS(white - white.mean(), basis[:, is_real]).fit()
             if found.f_pvalue < _LEVEL / len(allowed) and found.rsquared > _LEAST_SHARE:
                 harmonics = min(max(cycle.harmonics), 6)
-                wanted = list(dict.fromkeys([*seasons, cycle.season]))
-                season = wanted if len(wanted) > 1 else cycle.season
                 return Doubt(
                     "cycle",
                     f"a {cycle.season}",
-                    {"season": season, "harmonics": harmonics, "fixed": "auto"},
+                    {"season": cycle.season, "harmonics": harmonics, "fixed": "auto"},
                 )
         padded = np.zeros(4 * (rows[-1] - rows[0] + 1))
         padded[rows - rows[0]] = white - white.mean()
@@ -194,16 +194,11 @@ class Residuals:
             period = len(padded) / (12 + power.argmax())
             period = round(period) if abs(period - round(period)) < 0.02 * period else period
             return Doubt(
-                "cycle", f"{period:.3g} rows", {"season": self._as_season(period), "fixed": "auto"}
+                "cycle",
+                _in_rows(period),
+                {"season": period_of_rows(self._fit.axis, period), "fixed": "auto"},
             )
         return None
-
-    def _as_season(self, rows: float) -> str | float:
-        axis = self._fit.axis
-        length = rows * float(np.median(np.diff(axis.elapsed())))
-        if axis.kind in ("dates", "cftime", "timedeltas"):
-            return f"{length * (1 if axis.kind == 'timedeltas' else 365.2425):.4g}D"
-        return float(f"{length:.4g}")
 
     def _gradual(self) -> Doubt | None:
         """See whether one smooth curve, with no more parameters, fits better than the regimes."""
@@ -230,3 +225,7 @@ class Residuals:
             -2 if has_trend else 4 * n_breaks
         )
         return Doubt("gradual", n_breaks, arguments) if is_better else None
+
+
+def _in_rows(period: float) -> str:
+    return f"{period:.3g} rows" if period < 100 else f"{period:,.0f} rows"

@@ -11,6 +11,7 @@ from cpxr.core.detection.detect import OUTPUTS
 from cpxr.core.models.model import Status
 from cpxr.labelled.fit.formats import ADDED, FORMAT, free_name
 from cpxr.labelled.fit.saving import savable
+from cpxr.labelled.fit.stores import seal
 from cpxr.labelled.reading.inputs import Inputs
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import Operand
@@ -53,12 +54,13 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
     """Label the core's outputs, and add what the `.cp` methods will need."""
     y, common = inputs.y, settings.common
     variables = {name: ungrouped(variable, common) for name, variable in found.items()}
+    sealed = seal(settings, TimeAxis.of(y[settings.dim]))
     coords: dict[Hashable, Any] = {
         "term": text_coordinate(settings.terms),
         "spec": text_coordinate(settings.specs),
         "method": text_coordinate(settings.methods),
         # xr.concat keeps only the first fit's attributes, but every label of an index.
-        "cpxr_checksum": np.array([settings.checksum()], np.int32),
+        "cpxr_checksum": ("cpxr_checksum", np.array([settings.checksum()], np.int32), sealed),
     }
     if common is not None:
         is_ok = variables["status"] == Status.ok
@@ -84,7 +86,7 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
         # A slice of the group is a fit too, and its posterior rests on every series.
         if name in variables and common in variables[name].dims:
             variables[f"group_{name}"] = grouped(variables[name], common)
-    attrs = {"cpxr_format": FORMAT, "cpxr_settings": settings.to_json()}
+    attrs = {"cpxr_format": FORMAT, "cpxr_settings": settings.to_json(), **sealed}
     taken = {*y.coords, *y.dims}
     if renamed := {name: free_name(name, taken) for name in ADDED if name in taken}:
         variables = {renamed.get(name, name): variable for name, variable in variables.items()}

@@ -13,6 +13,7 @@ from cpxr.labelled import checks
 from cpxr.labelled.fit.formats import added_names, free_name, read_settings
 from cpxr.labelled.fit.layout import stored_operands
 from cpxr.labelled.fit.saving import savable
+from cpxr.labelled.fit.stores import as_made, check_seal
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import BlockFunction, Operand, Result
 from cpxr.labelled.running.groups import GROUP, cell_unit, grouped, map_members, series_operands
@@ -53,7 +54,7 @@ class Fit:
         self.settings = read_settings(dataset.attrs)
         self.dim = self.settings.dim
         _check_whole(dataset, self.settings)
-        self.dataset = _unsqueezed(dataset, self.settings)
+        self.dataset = as_made(_unsqueezed(dataset, self.settings), self.settings)
         self.panel = dataset["status"].dims
 
     @cached_property
@@ -167,6 +168,7 @@ def _check_whole(dataset: xr.Dataset, settings: Settings) -> None:
             "This Dataset joins fits that were made with different settings, and records only "
             "the first one's. Call the method on each fit, and join the results."
         )
+    check_seal(dataset, "cpxr_checksum")
     cut = [dim for dim, own in _own_labels(settings).items() if _is_cut(dataset, dim, own)]
     time = dataset.indexes.get(settings.dim, ())
     if len(time) != settings.length or not _is_in_order(time):

@@ -1,34 +1,51 @@
-"""Have xarray save a result's text in a form that is safe to open twice."""
+"""Give a result the form in which it is safe to save, to append to and to put on a map."""
 
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.time.coordinates import AS_CHARACTERS
+from cpxr.labelled.reading.rasters import grid_mapping
+from cpxr.labelled.time.characters import AS_CHARACTERS
 
 
 def savable(dataset: xr.Dataset) -> xr.Dataset:
-    """Return the Dataset with all of its text set to be saved as arrays of UTF-8 characters.
+    """Return the Dataset with its text set to be saved safely, and its projection named.
 
     By default NetCDF holds text as strings of variable length. netCDF4 can crash Python when it
     reads those from a file that is also open elsewhere, as after a notebook's cell is run again.
-    Nothing is computed, and the values do not change.
+    So NetCDF gets arrays of UTF-8 characters. Nothing is computed, and the values do not change.
 
     Examples
     --------
     >>> savable(xr.Dataset(coords={"site": ["a", "b"]})).site.encoding
     {'dtype': 'S1'}
     """
-    dataset = dataset.copy()
-    for variable in dataset.variables.values():
+    dataset = _with_text_of_any_width(dataset).copy()
+    mapping = grid_mapping(dataset.coords.variables)
+    for name, variable in dataset.variables.items():
         if _is_text(variable):
             # A reopened file's own encoding holds a width, which a slice no longer has.
             variable.encoding = dict(AS_CHARACTERS)
+        if mapping and name in dataset.data_vars:
+            # As an attribute it outlives `drop_encoding`, and its coordinate reopens as one.
+            variable.encoding.pop("grid_mapping", None)
+            variable.attrs["grid_mapping"] = mapping
     return dataset
+
+
+def _with_text_of_any_width(dataset: xr.Dataset) -> xr.Dataset:
+    """Hold text as objects: a Zarr store would keep the width of NumPy's own strings."""
+    stacked = {k for k, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex)}
+    fixed = {
+        name: xr.Variable(variable.dims, variable.values.astype(object), variable.attrs)
+        for name, variable in dataset.coords.variables.items()
+        if variable.dtype.kind == "U" and variable.chunks is None and name not in stacked
+    }
+    return dataset.assign_coords(fixed) if fixed else dataset
 
 
 def _is_text(variable: xr.Variable) -> bool:
     if variable.dtype.kind != "O":
         return variable.dtype.kind in "UT"
     if variable.chunks is not None:
-        return variable.encoding.get("dtype") == AS_CHARACTERS["dtype"]
+        return variable.encoding.get("dtype") == "S1"
     return pd.api.types.infer_dtype(variable.values.ravel()) == "string"

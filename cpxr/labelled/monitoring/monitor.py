@@ -12,11 +12,13 @@ from cpxr.core.answers import monitor as core
 from cpxr.labelled import checks
 from cpxr.labelled.fit.layout import chunked_as, status_attributes
 from cpxr.labelled.fit.saving import savable
+from cpxr.labelled.fit.stores import seal
 from cpxr.labelled.monitoring.newrows import NewRows, read_new
 from cpxr.labelled.monitoring.watch import HISTORY, NUMBER, PAST, STATE, Watch, kept_rows
 from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.time.stamps import dated, stamps
 from cpxr.labelled.time.timeaxis import TimeAxis
+from cpxr.labelled.time.zones import zone_attrs
 
 _LONG_NAMES = {
     "probability": "Probability that a regime has begun since the fit ended",
@@ -38,7 +40,7 @@ def monitor(dataset: xr.Dataset, new: Any, prob: float = 0.95) -> xr.Dataset:
 
     Parameters
     ----------
-    new : xarray object, pandas object or array
+    new : xarray object, pandas object, array or path
         The data, as `detect` took them, with any regressors and weights under their names. Rows
         up to the last one seen are skipped, so the whole updated file will do.
     prob : float
@@ -89,9 +91,12 @@ def monitor(dataset: xr.Dataset, new: Any, prob: float = 0.95) -> xr.Dataset:
         k: chunked_as(v, chunks).transpose(*watch.panel, ...) for k, v in variables.items()
     }
     record = watch.record | {"n_before": n_before, "n_new": len(rows.labels)}
-    attrs = watch.dataset.attrs | {"cpxr_watch": json.dumps(record), "prob": prob}
-    zone = {"time_zone": axis.time_zone} if axis.time_zone else {}
-    labels = {dim: (dim, rows.labels, zone), PAST: kept[dim].values}
+    sealed = seal(watch.settings, watch.axis_of(seen[dim].values[:1]))
+    attrs = watch.dataset.attrs | {"cpxr_watch": json.dumps(record), "prob": prob, **sealed}
+    labels = {
+        dim: (dim, rows.labels, zone_attrs(axis.time_zone)),
+        PAST: (PAST, kept[dim].values, sealed),
+    }
     return savable(xr.Dataset(variables, watch.panel_coords, attrs).assign_coords(labels))
 
 

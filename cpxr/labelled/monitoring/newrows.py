@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.monitoring.watch import Watch
+from cpxr.labelled.monitoring.watch import PAST, Watch
 from cpxr.labelled.reading.alignment import comparable, matching_rows
+from cpxr.labelled.reading.disk.paths import is_path, load
 from cpxr.labelled.reading.floats import taken
 from cpxr.labelled.reading.inputs import Inputs, gather
-from cpxr.labelled.time.coordinates import kind_of
+from cpxr.labelled.time.coordinates import kind_of, stored_values
+from cpxr.labelled.time.decoding import far_reaching, in_calendar
+from cpxr.labelled.time.zones import own_zone, shown_zone
 
 
 class NewRows(NamedTuple):
@@ -24,8 +27,13 @@ class NewRows(NamedTuple):
 
 def read_new(watch: Watch, new: Any) -> NewRows:
     """Match the series by label, and drop the rows that were seen. Absent series are NaN."""
-    inputs = _gathered(watch, _with_time(watch, new))
-    rows = _unseen(watch, inputs.y.indexes[watch.dim], inputs.y[watch.dim].attrs.get("time_zone"))
+    inputs = _gathered(watch, load(new) if is_path(new) else _with_time(watch, new))
+    labels = inputs.y.indexes[watch.dim]
+    if watch.record["kind"] in ("dates", "cftime"):
+        labels = in_calendar(labels, watch.calendar)
+        if watch.dataset.indexes[PAST][0].year <= pd.Timestamp.min.year:
+            labels = far_reaching(labels)
+    rows = _unseen(watch, labels, _zone(watch, inputs.y[watch.dim]))
     places = _places(watch, inputs.y)
 
     def matched(array: xr.DataArray) -> xr.Variable:
@@ -38,7 +46,7 @@ def read_new(watch: Watch, new: Any) -> NewRows:
     y = matched(inputs.y)
     y = y.set_dims({**watch.dataset["status"].sizes, watch.dim: len(rows)})
     exog, weights = (a if a is None else matched(a) for a in (inputs.exog, inputs.weights))
-    return NewRows(inputs.y[watch.dim].values[rows], y, exog, weights)
+    return NewRows(stored_values(labels)[rows], y, exog, weights)
 
 
 def _with_time(watch: Watch, new: Any) -> Any:
@@ -82,6 +90,12 @@ def _gathered(watch: Watch, new: Any) -> Inputs:
             inputs.y.isel(variable=0, drop=True), inputs.exog, inputs.dim, "", inputs.weights
         )
     return inputs
+
+
+def _zone(watch: Watch, time: xr.DataArray) -> str | None:
+    """The first release took the attribute `time_zone` for the zone, and its watches still do."""
+    shown = shown_zone(time.attrs)
+    return own_zone(time.attrs) or (shown if shown == watch.record["time_zone"] else None)
 
 
 def _unseen(watch: Watch, labels: pd.Index, zone: str | None) -> np.ndarray:

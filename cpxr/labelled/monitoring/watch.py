@@ -10,8 +10,11 @@ import xarray as xr
 from cpxr.core.answers.monitor import first_states, state_size
 from cpxr.labelled.fit.formats import free_name
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.fit.stores import check_seal, with_data_as_numbers
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import Result
+from cpxr.labelled.time import zones
+from cpxr.labelled.time.decoding import calendar_of, far_reaching, in_calendar
 from cpxr.labelled.time.timeaxis import TimeAxis
 
 WATCH_FORMAT = 1
@@ -51,6 +54,28 @@ class Watch:
                 f"This watch was cut or joined along {self.dim!r}, but its state is that after its "
                 "last row. Go on from the whole of the latest watch."
             )
+        check_seal(dataset, PAST)
+        if not zones.is_zone(self.record["time_zone"] or "UTC"):
+            self.record["time_zone"] = None  # The first release copied a user's own attribute.
+        self.dataset = self._with_own_dates(with_data_as_numbers(dataset))
+
+    @cached_property
+    def calendar(self) -> str | None:
+        """The calendar of the fit's dates, if they were cftime's."""
+        if self.record["kind"] != "cftime":
+            return None
+        # The first release left it to the labels, or to their file.
+        past = self.dataset[PAST]
+        held = calendar_of(past.to_index()) or past.encoding.get("calendar", "standard")
+        return self.record.get("calendar", held)
+
+    def _with_own_dates(self, dataset: xr.Dataset) -> xr.Dataset:
+        """Give the dates the type that they had before they were saved."""
+        for dim in {PAST, self.dim} & set(dataset.indexes):
+            given = dataset.indexes[dim]
+            if (labels := far_reaching(in_calendar(given, self.calendar))) is not given:
+                dataset = dataset.assign_coords({dim: (dim, labels, dataset[dim].attrs)})
+        return dataset
 
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.dataset[self.name(name)]
@@ -95,6 +120,7 @@ def _from_fit(fit: Fit) -> xr.Dataset:
     record = {
         "settings": json.loads(fit.settings.to_json()),
         "kind": axis.kind,
+        "calendar": calendar_of(axis.index),
         "time_zone": axis.time_zone,
         "units": axis.units,
         "n_before": len(axis),

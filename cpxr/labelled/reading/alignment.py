@@ -9,6 +9,7 @@ import xarray as xr
 from cpxr.labelled.reading.floats import as_floats, taken
 from cpxr.labelled.reading.regressors import is_counted
 from cpxr.labelled.time.coordinates import kind_of, storable_labels, time_labels
+from cpxr.labelled.time.zones import own_zone
 
 
 def aligned(
@@ -96,7 +97,7 @@ def _time_rows(what: str, own: xr.DataArray, target: xr.DataArray) -> np.ndarray
         labels, zone = time_labels(own.to_index(), dim)
     except ValueError as error:
         raise ValueError(f"{what}: {error}") from None
-    zones = {zone or own.attrs.get("time_zone"), target.attrs.get("time_zone")}
+    zones = {zone or own_zone(own.attrs), own_zone(target.attrs)}
     if None in zones and zones - {None, "UTC"}:
         raise ValueError(
             f"{what} and y must both have a time zone, or neither. Use tz_localize on one of them."

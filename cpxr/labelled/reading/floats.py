@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpxr.labelled.reading import rasters
+
 _DECORATED_NUMBER = re.compile(
     r"\s*[-+(\u2212]?[$€£¥]?\s?-?\d+([,.'\s]\d{3})*([.,]\d+)?\s?[%$€£¥]?[-)]?\s*"
 )
 _LARGEST_CHUNK_BYTES = 2**27
-_MISSING_KEYS = ("fillvalue", "missingvalue", "nodata", "nodatavals", "nodatavalue")
 
 
 def holds_numbers(variable: xr.Variable) -> bool:
@@ -37,7 +38,8 @@ def as_floats(owner: xr.Dataset | xr.DataArray, variable: xr.Variable, what: str
             f"{what} holds dates or durations, not numbers. If it is the time, name it in dim=; "
             "otherwise convert it, for example by dividing by np.timedelta64(1, 'D')."
         )
-    data = variable.data
+    rasters.warn_if_packed(variable, what)
+    data = rasters.with_true_sign(variable).data
     if variable.chunks is not None:
         is_plain = kind in "biuf" and type(data._meta) is np.ndarray
         data = data.astype(float) if is_plain else data.map_blocks(_block, what, meta=np.empty(0))
@@ -48,10 +50,7 @@ def as_floats(owner: xr.Dataset | xr.DataArray, variable: xr.Variable, what: str
         data, _, is_text = _read(values)
         if is_text.any():
             raise _text_error(what, values[is_text], f" at {place(owner, variable, is_text)}")
-    floats = xr.Variable(variable.dims, data)
-    for code in _missing_codes(variable):
-        floats = floats.where(floats != code)
-    return floats
+    return rasters.masked(xr.Variable(variable.dims, data), variable, what)
 
 
 def place(owner: xr.Dataset | xr.DataArray, variable: xr.Variable, found: np.ndarray) -> str:
@@ -84,19 +83,6 @@ def taken(variable: xr.Variable, dim: Hashable, rows: np.ndarray) -> xr.Variable
         data = data.map_blocks(np.take, indices=rows, axis=axis, chunks=chunks, meta=data._meta)
         picked = xr.Variable(variable.dims, data, variable.attrs)
     return picked if (rows >= 0).all() else picked.where(xr.Variable([dim], rows >= 0))
-
-
-def _missing_codes(variable: xr.Variable) -> set[float]:
-    """Return the numbers that the attributes of an unmasked raster declare to be missing."""
-    codes: set[float] = set()
-    for key, declared in variable.attrs.items():
-        if str(key).lower().replace("_", "") in _MISSING_KEYS and variable.dtype.kind != "b":
-            numbers = _read(np.ravel(declared))[0]
-            codes.update(numbers)
-            if variable.dtype.kind == "f":  # -9999.9 is another number in single precision.
-                with np.errstate(over="ignore"):
-                    codes.update(numbers.astype(np.float32).astype(float))
-    return {code for code in codes if not np.isnan(code)}
 
 
 def _read(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

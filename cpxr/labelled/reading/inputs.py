@@ -22,6 +22,7 @@ from cpxr.labelled.reading import (
     tables,
 )
 from cpxr.labelled.reading.alignment import aligned
+from cpxr.labelled.reading.disk.paths import is_path, load
 from cpxr.labelled.reading.futureregressors import future_regressors
 from cpxr.labelled.reading.series import RESERVED, sorted_series
 
@@ -64,6 +65,7 @@ def gather(
     >>> inputs.dim, inputs.y.values
     ('date', array([1., 2.]))
     """
+    obj = load(obj) if is_path(obj) else obj
     if y is None and isinstance(obj, xr.Dataset) and {"is_break", "observed"} <= set(obj):
         raise ValueError("This is already a fit. Use the data itself, or the fit's .observed.")
     stack = isinstance(obj, xr.Dataset | pd.DataFrame) and (y is None or _is_list(y, obj))

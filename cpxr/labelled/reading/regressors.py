@@ -100,7 +100,7 @@ def split_regressors(exog: Any, dim: str) -> list[tuple[str | None, xr.DataArray
         dataset, own_dim = frames.from_frame(frame, dim)
         dataset = dataset.rename({own_dim: dim}) if own_dim != dim else dataset
         if frames.counts_rows(frame.index):
-            dataset[dim].attrs["counts_rows"] = 1
+            dataset[dim].attrs["cpxr_counts_rows"] = 1
         return split_regressors(dataset, dim)
     values = frames.plain_array(exog)
     if values.ndim > 2:
@@ -114,7 +114,7 @@ def split_regressors(exog: Any, dim: str) -> list[tuple[str | None, xr.DataArray
 
 def is_counted(array: xr.DataArray, dim: str) -> bool:
     """Say whether a regressor's labels may be no more than pandas' row numbers."""
-    return dim in array.indexes and "counts_rows" in array[dim].attrs
+    return dim in array.indexes and "cpxr_counts_rows" in array[dim].attrs
 
 
 def check_names(names: list[str], series: list[str]) -> None:

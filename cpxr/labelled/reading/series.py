@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.labelled.reading import floats
-from cpxr.labelled.time import coordinates
+from cpxr.labelled.reading import floats, rasters
+from cpxr.labelled.time import coordinates, decoding, periods, zones
 from cpxr.labelled.time.textorder import text_order
 
 RESERVED = frozenset(
@@ -34,6 +34,7 @@ def sorted_series(
     ours = RESERVED | {"variable", *_DESCRIPTIONS} if stack else RESERVED
     panel = _panel_dims(names, variables, dim, ours)
     time, order = _sorted_time(source, dim)
+    source = source.assign_coords(rasters.projection_coords(source, variables[0]))
     values = [
         floats.as_floats(source, variable, "y" if name == "_" else repr(name)).transpose(..., dim)
         for name, variable in zip(names, variables, strict=True)
@@ -69,10 +70,12 @@ def _sorted_time(source: xr.Dataset, dim: str) -> tuple[xr.Variable, np.ndarray]
     values = coordinates.stored_values(labels)
     is_text = coordinates.kind_of(labels) == "text"
     order = text_order(labels, dim) if is_text else np.argsort(values, kind="stable")
-    if values.dtype.kind not in "iuf":  # xarray writes these two itself, and refuses to overwrite
+    attrs.pop(decoding.NUMBERS_IN, None)
+    if values.dtype.kind in "iuf":
+        attrs |= decoding.numbers_attrs(attrs)
+    else:  # xarray writes these two itself, and refuses to overwrite
         attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar")}
-    if zone:
-        attrs["time_zone"] = zone
+    attrs = zones.with_zone(attrs, zone, dim) | periods.fiscal_attrs(index)
     return xr.Variable(dim, values[order], attrs), order
 
 

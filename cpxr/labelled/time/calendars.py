@@ -29,7 +29,9 @@ class Calendar:
     def months(self) -> np.ndarray:
         """Return each label's month, counted from January 1970."""
         if self.is_cftime:
-            return np.array([12 * (date.year - 1970) + date.month - 1 for date in self.labels])
+            years, months = np.array([(date.year, date.month) for date in self.labels]).T
+            years += (years < 0) & (not self._rules["has_year_zero"])  # 1 BC comes before AD 1.
+            return 12 * (years - 1970) + months - 1
         return self.labels.to_numpy().astype("datetime64[M]").view(np.int64)
 
     def month_starts(self, months: np.ndarray) -> np.ndarray:
@@ -37,7 +39,12 @@ class Calendar:
         if not self.is_cftime:
             return months.astype("datetime64[M]").astype("datetime64[D]").view(np.int64) * self.day
         distinct, inverse = np.unique(months, return_inverse=True)
-        starts = [cftime.datetime(1970 + m // 12, m % 12 + 1, 1, **self._rules) for m in distinct]
+        years = 1970 + distinct // 12
+        years -= (years <= 0) & (not self._rules["has_year_zero"])
+        starts = [
+            cftime.datetime(year, month % 12 + 1, 1, **self._rules)
+            for year, month in zip(years, distinct, strict=True)
+        ]
         return self._cftime_ticks(np.array(starts))[inverse]
 
     def weekdays(self, ticks: np.ndarray) -> np.ndarray:

@@ -11,10 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from cpxr.labelled import checks
+from cpxr.labelled.time.characters import AS_CHARACTERS
 from cpxr.labelled.time.numberdates import read_digits, spell_dates
+from cpxr.labelled.time.periods import period_starts
 from cpxr.labelled.time.textdates import date_readings, first_stray, read_dates
+from cpxr.labelled.time.zones import zone_attrs, zone_name
 
-AS_CHARACTERS = {"dtype": "S1"}
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -54,7 +56,7 @@ def time_labels(index: pd.Index, dim: str) -> tuple[pd.Index, str | None]:
         )
     _warn_of_quarters(index, labels, dim)
     if getattr(labels, "tz", None) is not None:
-        return labels.tz_convert(None), _zone_name(labels)
+        return labels.tz_convert(None), zone_name(labels)
     return labels, None
 
 
@@ -114,7 +116,7 @@ def storable(variable: xr.Variable) -> xr.Variable:
         return xr.Variable(variable.dims, variable.to_base_variable().data, attrs, encoding)
     labels = pd.Index(variable.data)
     if getattr(labels, "tz", None) is not None:
-        attrs["time_zone"] = _zone_name(labels)
+        attrs |= zone_attrs(zone_name(labels))
     return xr.Variable(variable.dims, stored_values(storable_labels(labels)), attrs)
 
 
@@ -125,7 +127,7 @@ def storable_labels(labels: pd.Index) -> pd.Index:
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels))
     if isinstance(labels, pd.PeriodIndex):
-        return labels.to_timestamp()
+        return period_starts(labels)
     if isinstance(labels, pd.DatetimeIndex):
         return labels if labels.tz is None else labels.tz_convert(None)
     if isinstance(labels, pd.IntervalIndex):
@@ -140,10 +142,16 @@ def storable_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     return {
         key: value
         for key, value in attrs.items()
-        if key not in ("bounds", "climatology")
-        and np.asarray(value, dtype=object).ndim <= 1
-        and np.asarray(value).dtype.kind in "iufU"
+        if key not in ("bounds", "climatology") and _is_storable(value)
     }
+
+
+def _is_storable(value: Any) -> bool:
+    try:
+        array = np.asarray(value)
+    except ValueError:  # A ragged list.
+        return False
+    return array.ndim <= 1 and array.dtype.kind in "iufU"
 
 
 def _warn_of_quarters(given: pd.Index, labels: pd.Index, dim: str) -> None:
@@ -162,7 +170,7 @@ def _typed(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.IntervalIndex):
         return index.left
     if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
+        return period_starts(index)
     if index.dtype.kind in "Mm":
         if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
             return index
@@ -175,7 +183,7 @@ def _typed(index: pd.Index) -> pd.Index:
     if held in _NUMBERS:
         return read_digits(pd.Index(pd.to_numeric(index)))
     if held == "period":
-        return pd.PeriodIndex(index).to_timestamp()
+        return period_starts(pd.PeriodIndex(index))
     if held in ("timedelta", "timedelta64"):
         return pd.to_timedelta(index)
     if held in ("date", "datetime", "datetime64"):
@@ -189,14 +197,3 @@ def _typed(index: pd.Index) -> pd.Index:
         return read_digits(pd.Index(pd.to_numeric(text.astype(object))))
     except ValueError:
         return text
-
-
-def _zone_name(dates: pd.DatetimeIndex) -> str:
-    """Name the zone so that pandas can find it again."""
-    path = getattr(dates.tz, "_filename", "")  # dateutil's zones have no public name
-    name = path.rpartition("zoneinfo/")[2] or str(dates.tz)
-    try:
-        dates[:1].tz_convert(name)
-    except (KeyError, ValueError, OSError):
-        return str(datetime.timezone(dates[-1].utcoffset()))
-    return name

@@ -10,10 +10,11 @@ import cftime
 import numpy as np
 import pandas as pd
 
+from cpxr.labelled.time.periods import period_bounds, typed_period
 from cpxr.labelled.time.timeaxis import TimeAxis
 
 _ROUNDING = 0.25  # of a step, by which a decimal label may miss its row
-_DATE = re.compile(r"(\d{1,4})(?:-?Q([1-4])|[-/](\d\d?)(?:[-/](\d\d?))?)?", re.IGNORECASE)
+_DATE = re.compile(r"(-?\d{1,4})(?:-?Q([1-4])|[-/](\d\d?)(?:[-/](\d\d?))?)?", re.IGNORECASE)
 
 
 def rows_of(axis: TimeAxis, label: Any, argument: str) -> tuple[int, int]:
@@ -55,7 +56,7 @@ def _among_numbers(axis: TimeAxis, label: Any) -> tuple[int, int]:
         if not is_years:
             raise
         period = pd.Period(str(label)) if not isinstance(label, pd.Period) else label
-        low, high = (_decimal_year(p.start_time) for p in (period, period + 1))
+        low, high = map(_decimal_year, period_bounds(period))
         width = high - low
     slack = _ROUNDING * np.diff(values).min() if axis.values.dtype.kind == "f" else 0.0
     first = int(values.searchsorted(low - slack))
@@ -76,7 +77,10 @@ def _period(axis: TimeAxis, label: Any) -> tuple[Any, Any]:
             raise ValueError
         return pd.Timedelta(label), None
     if is_number:
-        if not 1000 * (axis.kind == "dates") <= float(label) <= 9999 or float(label) % 1:
+        if (
+            not (1000 if axis.kind == "dates" else -9999) <= float(label) <= 9999
+            or float(label) % 1
+        ):
             raise ValueError
         label = str(int(label))
     if isinstance(label, cftime.datetime):
@@ -86,8 +90,8 @@ def _period(axis: TimeAxis, label: Any) -> tuple[Any, Any]:
     if isinstance(label, str | pd.Period) and not re.search(r":\d\d.*(Z|[-+]\d\d)", str(label)):
         if re.match(r"\d\d?\D\d\d?\D", str(label)):  # Day or month first?
             raise ValueError
-        period = pd.Period(label)
-        return _in_zone(axis, period.start_time), _in_zone(axis, (period + 1).start_time)
+        start, end = period_bounds(typed_period(label, axis.year_end))
+        return _in_zone(axis, start), _in_zone(axis, end)
     return _in_zone(axis, pd.Timestamp(label)), None
 
 
@@ -99,10 +103,13 @@ def _in_zone(axis: TimeAxis, date: pd.Timestamp) -> pd.Timestamp:
 
 
 def _in_calendar(like: cftime.datetime, label: Any) -> tuple[Any, Any]:
-    in_calendar: Any = partial(cftime.datetime, calendar=like.calendar)
+    in_calendar: Any = partial(
+        cftime.datetime, calendar=like.calendar, has_year_zero=like.has_year_zero
+    )
 
     def date(year: int, month: int, *rest: int) -> cftime.datetime:
-        year, month = year + (month - 1) // 12, (month - 1) % 12 + 1
+        if month > 12:
+            year, month = (year + 1) or int(not like.has_year_zero), month - 12
         return in_calendar(year, month, *(rest or (1,)))
 
     if not (match := _DATE.fullmatch(str(label).strip())):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpxr.labelled.time.timeaxis import TimeAxis
+from cpxr.labelled.time.zones import zone_attrs
 
 _TICK = np.timedelta64(1, "us")
 
@@ -33,9 +34,7 @@ def dated(axis: TimeAxis, values: xr.Variable) -> xr.Variable:
     result = xr.apply_ufunc(
         partial(_as_dates, _origin(axis)), values, dask="parallelized", output_dtypes=[_dtype(axis)]
     )
-    return xr.Variable(
-        result.dims, result.data, {"time_zone": axis.time_zone} if axis.time_zone else {}
-    )
+    return xr.Variable(result.dims, result.data, zone_attrs(axis.time_zone))
 
 
 def _dtype(axis: TimeAxis) -> np.dtype:

@@ -14,6 +14,8 @@ from cpxr.labelled.time.calendars import Calendar
 from cpxr.labelled.time.coordinates import holds_dates, holds_decimal_years, kind_of, stored_values
 from cpxr.labelled.time.daynumbers import conversion
 from cpxr.labelled.time.futurelabels import future_dates, future_numbers
+from cpxr.labelled.time.periods import YEAR_END
+from cpxr.labelled.time.zones import own_zone
 
 Season = str | float | datetime.timedelta | np.timedelta64
 
@@ -40,6 +42,7 @@ class TimeAxis:
     name: str
     time_zone: str | None = None
     units: str = ""
+    year_end: str | None = None  # the last month of a fiscal year
 
     @classmethod
     def of(cls, coordinate: xr.DataArray) -> "TimeAxis":
@@ -51,8 +54,8 @@ class TimeAxis:
             index = xr.CFTimeIndex(index.to_numpy())
         elif holds_decimal_years(index, name, units):
             kind = "years"
-        zone = coordinate.attrs.get("time_zone") if kind == "dates" else None
-        return cls(index, kind, name, zone, units)
+        zone = own_zone(coordinate.attrs) if kind == "dates" else None
+        return cls(index, kind, name, zone, units, coordinate.attrs.get(YEAR_END))
 
     def __len__(self) -> int:
         return len(self.index)

@@ -19,8 +19,8 @@ def explore(obj: Any, y: Hashable | Sequence[Hashable] | None = None, **options:
 
     Parameters
     ----------
-    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame or array
-        The data.
+    obj : xarray.Dataset, xarray.DataArray, pandas.Series, pandas.DataFrame, array or path
+        The data, or a file that `cpxr.read` takes.
     y : str or list of str, optional
         The variable to start with, or the variables to offer. By default all numeric ones.
     **options

@@ -1,5 +1,7 @@
 """Which series an object holds, found without reading its numbers."""
 
+import ast
+import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -8,11 +10,21 @@ import dask.array
 import pandas as pd
 import xarray as xr
 
+from cpxr.labelled.reading.disk.paths import is_cube, load
 from cpxr.labelled.reading.inputs import gather
+from cpxr.views.explorer.expression import Expression, method_call
+
+
+def opened(path: str | os.PathLike[str]) -> Expression:
+    """Return a cube's file as its lazy Dataset. A table stays a path, which `detect` reads."""
+    name = Expression.constant(os.fsdecode(path))
+    if not is_cube(path):
+        return name
+    return Expression(load(path), method_call(ast.Name("cpxr"), "read", [name.node], {}))
 
 
 def labelled_table(obj: Any, options: Mapping[str, Any]) -> tuple[xr.Dataset | xr.DataArray, str]:
-    """Return a pandas or NumPy object's series and their time, as `detect` will read them."""
+    """Return the series of a table or an array, and their time, as `detect` will read them."""
     series = gather(obj, None, options.get("dim"), common=options.get("common")).y
     return series.to_dataset("variable") if "variable" in series.dims else series, str(
         series.dims[-1]

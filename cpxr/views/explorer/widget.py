@@ -8,9 +8,10 @@ import ipywidgets as w
 import pandas as pd
 import xarray as xr
 
+from cpxr.labelled.reading.disk.paths import is_path
 from cpxr.labelled.request.arguments import check_names
 from cpxr.views.explorer import markup
-from cpxr.views.explorer.catalogue import labelled_table, panel_dimensions
+from cpxr.views.explorer.catalogue import labelled_table, opened, panel_dimensions
 from cpxr.views.explorer.controls import Controls
 from cpxr.views.explorer.origin import Origin
 from cpxr.views.explorer.pickers import Picker
@@ -24,9 +25,10 @@ class Explorer:
 
     def __init__(self, obj: Any, y: Any, options: Mapping[str, Any], origin: Origin) -> None:
         check_names("explore", options)
+        self._data = opened(obj) if is_path(obj) else origin.argument("data", obj)
+        obj = self._data.value
         if isinstance(obj, xr.Dataset) and "cpxr_format" in obj.attrs:
             raise ValueError("This is a fit. Explore the data, or draw the fit with .cp.plot().")
-        self._data = origin.argument("data", obj)
         given = {name: origin.argument(name, value) for name, value in options.items()}
         self._request: Any = Request
         dim = options.get("dim")

@@ -4,6 +4,7 @@ from typing import Any
 
 from cpxr.labelled.answers.residuals import Doubt, Residuals
 from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.request.specs import LONGEST_ITERATED
 
 _SENTENCES = {
     "autocorrelation": "Autocorrelation is left in the residuals (up to {:.2f}). It can pass for "
@@ -29,26 +30,40 @@ UNIT_ROOT = (
 
 def described(fit: Fit, residuals: Residuals, doubt: Doubt) -> str:
     """Return a doubt's sentence, and on a line of its own the call that answers it."""
-    arguments = _arguments(fit, residuals) | doubt.arguments
+    sentence, wanted = _SENTENCES[doubt.name].format(doubt.figure), dict(doubt.arguments)
+    harmonics = _harmonics(fit, residuals)
+    if season := wanted.pop("season", None):
+        harmonics[season] = max(harmonics.get(season, 0), wanted.pop("harmonics", 2))
+    arguments = _arguments(fit, residuals, harmonics) | wanted
+    if fit.settings.length > LONGEST_ITERATED:  # So long a series takes neither of these.
+        if "noise" in wanted:
+            return sentence
+        arguments = {k: value for k, value in arguments.items() if k not in ("noise", "fixed")}
     call = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
     call = "np.log(data)" if doubt.name == "growth" else f"..., {call}"
-    return f"{_SENTENCES[doubt.name].format(doubt.figure)} Try:\ndetect({call})"
+    return f"{sentence} Try:\ndetect({call})"
 
 
-def _arguments(fit: Fit, residuals: Residuals) -> dict[str, Any]:
-    """Return the arguments that name the winning model."""
+def _harmonics(fit: Fit, residuals: Residuals) -> dict[Any, int]:
+    """Return the winning model's seasons, each with its number of harmonics."""
+    used = {fit.settings.terms[column] for column in residuals.spec.columns}
+    harmonics: dict[Any, int] = {}
+    for cycle in fit.settings.cycles:
+        for k, pair in zip(
+            cycle.harmonics, zip(cycle.terms[::2], cycle.terms[1::2], strict=True), strict=True
+        ):
+            if set(pair) & used:
+                harmonics[cycle.season] = max(harmonics.get(cycle.season, 0), k if k <= 16 else 1)
+    return harmonics
+
+
+def _arguments(fit: Fit, residuals: Residuals, harmonics: dict[Any, int]) -> dict[str, Any]:
+    """Return the arguments that name the winning model, with these seasons."""
     settings, spec = fit.settings, residuals.spec
     used = [settings.terms[column] for column in spec.columns]
     arguments: dict[str, Any] = {
         "trend": "ct" if "trend" in used else "c" if "const" in used else "n"
     }
-    harmonics: dict[Any, int] = {}
-    for cycle in settings.cycles:
-        for k, pair in zip(
-            cycle.harmonics, zip(cycle.terms[::2], cycle.terms[1::2], strict=True), strict=True
-        ):
-            if set(pair) & set(used):
-                harmonics[cycle.season] = max(harmonics.get(cycle.season, 0), k if k <= 16 else 1)
     if harmonics:
         is_one = len(harmonics) == 1
         arguments["season"] = next(iter(harmonics)) if is_one else list(harmonics)

@@ -351,7 +351,7 @@ REFUSED = [
     ([], {}, "no rows"),
     (panel()[:, :0], {}, "'site' is empty"),
     (series() * 1j, {}, "complex"),
-    ("prices.csv", {}, "type str"),
+    (3.5, {}, "type float"),
     ([[1, 2], [3]], {}, "differ in length"),
     (xr.DataArray(np.ones((2, 3)), dims=["a", "b"]), {}, "dim="),
     (series(), {"dim": "tme"}, r"Choose from \['time'\]"),

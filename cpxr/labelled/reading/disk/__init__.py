@@ -1,0 +1,1 @@
+"""Read files as people save them: text tables, workbooks, NetCDF and Zarr."""
