@@ -3,14 +3,17 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+
+from cpxr.core.compute.cache import SafeCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -32,11 +35,20 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _refuse_to_interpret)
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(Function, _jit(cache=True)(function))
-    except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return cast(Function, _jit()(function))
+    compiled = _jit()(function)
+    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+        compiled._cache = SafeCache(function)
+    return cast(Function, compiled)
+
+
+def _refuse_to_interpret(*args: Any, **kwargs: Any) -> NoReturn:
+    raise RuntimeError(
+        "cpxr's kernels use vector instructions that exist only in compiled code, and "
+        "NUMBA_DISABLE_JIT turns the compiler off. Unset it, and start Python again."
+    )
 
 
 def routine(function: Function) -> Function:

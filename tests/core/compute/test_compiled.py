@@ -1,0 +1,94 @@
+"""Compiling under bad conditions, and the private parts of numba that it rests on."""
+
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+import cpxr
+from cpxr.core.compute import compiled
+
+NILE = "import cpxr; print(int(cpxr.datasets.nile().volume.cp.detect(trend='c').n_breaks))"
+
+
+@pytest.fixture
+def doubler(tmp_path, monkeypatch):
+    """Make the same kernel anew, as a new process does, with its cache in `tmp_path`."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def made():
+        def double(x):
+            return 2 * x
+
+        return compiled.kernel(double)
+
+    return made
+
+
+def started(code, **environment):
+    environment = os.environ | environment | {"PYTHONPATH": str(Path(cpxr.__file__).parents[1])}
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen([sys.executable, "-c", code], env=environment, text=True, **pipes)
+
+
+def test_a_kernel_is_kept_on_disk(doubler):
+    assert doubler()(2) == 4
+    again = doubler()
+    assert (again(3), sum(again.stats.cache_hits.values())) == (6, 1)
+
+
+def test_a_full_disk_does_not_stop_the_call(doubler, monkeypatch):
+    def full(*args):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
+    with pytest.warns(UserWarning, match="No space left on device"):
+        assert doubler()(2) == 4
+
+
+def test_code_that_another_process_filed_under_the_same_number_is_not_run(doubler, tmp_path):
+    kernel = doubler()
+    assert (kernel(2), kernel(0.25)) == (4, 0.5)
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert doubler()(0.25) == 0.5
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_file_that_was_cut_short_is_written_again(doubler, tmp_path, suffix):
+    doubler()(2)
+    [path] = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[:40])
+    assert doubler()(2) == 4
+    again = doubler()
+    assert (again(2), sum(again.stats.cache_hits.values())) == (4, 1)
+
+
+@pytest.mark.parametrize("step", [compiled.step, compiled.summing_step, compiled.inline_step])
+def test_a_step_is_compiled_without_reference_counts(step):
+    """numba's `_nrt` is private. If it is renamed or ignored, this fails."""
+    allocating = step(lambda n: np.empty(n).size)
+    with pytest.raises(Exception, match="NRT required but not enabled"):
+        numba.njit(lambda: allocating(3))()
+
+
+@pytest.mark.slow
+def test_without_the_compiler_a_call_says_why_it_cannot_run():
+    _, said = started(NILE, NUMBA_DISABLE_JIT="1").communicate()
+    assert "NUMBA_DISABLE_JIT turns the compiler off" in said.splitlines()[-1]
+
+
+@pytest.mark.slow
+def test_two_processes_compile_at_once(tmp_path):
+    code = "import cpxr; print(float(cpxr.simulate().y.sum()))"
+    both = [started(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    outputs = [process.communicate() for process in both]
+    outputs.append(started(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate())
+    assert [float(printed) for printed, _ in outputs] == [float(cpxr.simulate().y.sum())] * 3
+    assert "compiling" not in outputs[-1][1]
