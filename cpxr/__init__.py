@@ -6,6 +6,7 @@ from cpxr.core.models.marginal import log_marginal_likelihood
 from cpxr.labelled.answers.confidence import confidence_set
 from cpxr.labelled.backtest import backtest
 from cpxr.labelled.detect import detect
+from cpxr.labelled.reading.disk.read import read
 from cpxr.labelled.simulate import simulate
 from cpxr.views.explorer import explore
 from cpxr.views.magic import load_ipython_extension as load_ipython_extension
@@ -18,5 +19,6 @@ __all__ = [
     "detect",
     "explore",
     "log_marginal_likelihood",
+    "read",
     "simulate",
 ]

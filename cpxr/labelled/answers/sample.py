@@ -12,9 +12,9 @@ from cpxr.core.models.model import Status
 from cpxr.labelled import checks
 from cpxr.labelled.answers import inferencedata
 from cpxr.labelled.fit.reopened import Fit, skipped_message, warn_of_skipped
+from cpxr.labelled.memory import memory_bytes
 from cpxr.labelled.running.blocks import Operand, Result
 from cpxr.labelled.running.groups import GROUP, cell_unit, map_members
-from cpxr.labelled.running.memory import memory_bytes
 from cpxr.labelled.time.coordinates import text_coordinate
 
 _COPIES = 3  # of the result that may exist at once while it is built

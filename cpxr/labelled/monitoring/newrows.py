@@ -12,6 +12,7 @@ from cpxr.labelled.reading.disk.paths import is_path, load
 from cpxr.labelled.reading.floats import taken
 from cpxr.labelled.reading.inputs import Inputs, gather
 from cpxr.labelled.time.coordinates import kind_of, stored_values
+from cpxr.labelled.time.daynumbers import SERIAL_ORIGIN
 from cpxr.labelled.time.decoding import far_reaching, in_calendar
 from cpxr.labelled.time.zones import own_zone, shown_zone
 
@@ -33,6 +34,8 @@ def read_new(watch: Watch, new: Any) -> NewRows:
         labels = in_calendar(labels, watch.calendar)
         if watch.dataset.indexes[PAST][0].year <= pd.Timestamp.min.year:
             labels = far_reaching(labels)
+    elif labels.dtype.kind == "M" and _is_serial(watch, new):
+        labels = ((labels - SERIAL_ORIGIN) / pd.Timedelta(days=1)).astype(watch.dataset[PAST].dtype)
     rows = _unseen(watch, labels, _zone(watch, inputs.y[watch.dim]))
     places = _places(watch, inputs.y)
 
@@ -90,6 +93,14 @@ def _gathered(watch: Watch, new: Any) -> Inputs:
             inputs.y.isel(variable=0, drop=True), inputs.exog, inputs.dim, "", inputs.weights
         )
     return inputs
+
+
+def _is_serial(watch: Watch, new: Any) -> bool:
+    """The first release left a table's serial dates as numbers, and its watches still do."""
+    is_table = isinstance(new, pd.DataFrame | pd.Series)
+    if not is_table or watch.record["kind"] != "numbers":
+        return False
+    return getattr(new.get(watch.dim), "dtype", new.index.dtype).kind in "iuf"
 
 
 def _zone(watch: Watch, time: xr.DataArray) -> str | None:

@@ -8,7 +8,9 @@ import pandas as pd
 from cpxr.labelled import checks
 from cpxr.labelled.reading.frames import counts_rows
 
-_SUMMARY = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|mean|average)\W*")
+SUMMARY = re.compile(
+    r"(?i)\s*((grand |sub-?)?totals?( \d{4})?|\d{4} total|sum|summe|gesamt|mean|average)\W*"
+)
 
 
 def checked(frame: pd.DataFrame) -> pd.DataFrame:
@@ -25,7 +27,7 @@ def warn_of_total(frame: pd.DataFrame) -> None:
     """Warn if the last row sums up the others. A table that has a time refuses it by its label."""
     for name, column in frame.dropna(how="all").items():
         last = column.iloc[-1] if len(column) else None
-        if isinstance(last, str) and _SUMMARY.fullmatch(last) and (column == last).sum() == 1:
+        if isinstance(last, str) and SUMMARY.fullmatch(last) and (column == last).sum() == 1:
             checks.warn(f"The last row has {last!r} in {name!r}. Drop it if it is not data.")
 
 

@@ -1,5 +1,6 @@
 """Turn pandas objects and bare arrays into xarray ones, finding the time on the way."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpxr.labelled.memory import memory_bytes
 from cpxr.labelled.time.coordinates import (
     holds_dates,
     kind_of,
@@ -15,6 +17,7 @@ from cpxr.labelled.time.coordinates import (
 )
 
 TIME_NAMES = ("time", "date", "datetime", "timestamp", "dates", "year", "years")
+UNITS = "cpxr_units"  # in the attrs of a table from a file: the units of its columns
 
 
 def text_name(name: Hashable) -> str:
@@ -62,6 +65,12 @@ def from_frame(frame: pd.DataFrame, dim: str | None) -> tuple[xr.Dataset, str]:
                 f"{dim!r} is text that the series do not list in one order. "
                 "Convert it with pd.to_datetime(..., format=...), or to numbers."
             )
+    if (size := 8 * len(columns) * math.prod(map(len, labels))) > memory_bytes() / 4:
+        raise MemoryError(
+            f"The rows share few times, so {' by '.join(f'{len(level):,}' for level in labels)} "
+            f"labels of {dims} would take {size / 1e9:,.1f} GB. Round the times to a common step, "
+            "or fit fewer series at once."
+        )
     cubes = {}
     for name, values in columns.items():
         dtype = np.result_type(values, float) if values.dtype.kind in "biufc" else object

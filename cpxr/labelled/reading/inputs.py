@@ -75,7 +75,7 @@ def gather(
     items = [*weighing, *regressors.listed(exog, obj)]
     doubt = ""
     if isinstance(obj, pd.Series | pd.DataFrame):
-        obj, dim, items = _from_pandas(obj, dim, asked or [], items, common)
+        obj, dim, items = from_pandas(obj, dim, asked or [], items, common)
     elif not isinstance(obj, xr.Dataset | xr.DataArray):
         is_told = dim is not None
         obj, dim = frames.from_array(obj, dim)
@@ -120,13 +120,14 @@ def _is_list(names: Any, obj: Any) -> bool:
     return pd.api.types.is_list_like(names)
 
 
-def _from_pandas(
+def from_pandas(
     obj: pd.Series | pd.DataFrame,
     dim: Hashable | None,
     asked: list[str],
     items: list[Any],
     common: Any,
 ) -> tuple[xr.Dataset | xr.DataArray, str, list[Any]]:
+    """Return a table as xarray, its time's name, and the regressors on its rows."""
     dim = None if dim is None else frames.text_name(dim)
     frame = frames.with_text_columns(obj.to_frame("_") if isinstance(obj, pd.Series) else obj)
     used = [*asked, *(item for item in items if isinstance(item, str))]
@@ -148,6 +149,9 @@ def _from_pandas(
     if dim not in (None, found):
         choices = [*dataset.dims, *(dataset.data_vars if obj.ndim == 2 else [])]
         raise ValueError(f"dim={dim!r} is not the index or a column. Choose from {choices}.")
+    for name, units in obj.attrs.get(frames.UNITS, {}).items():
+        if name in dataset.data_vars:
+            dataset[name].attrs["units"] = units
     index = frame.index.set_names([found]) if frame.index.nlevels == 1 else frame.index
     items = [regressors.on_rows(item, given, index) for item in items]
     return dataset["_"].rename(obj.name) if obj.ndim == 1 else dataset, found, items

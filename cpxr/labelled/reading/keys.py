@@ -12,11 +12,12 @@ from cpxr.labelled.time.textdates import are_years
 
 # What pandas, R and readr call an index that was saved without a name.
 SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+|_level_\d.*)?|index|level_0|rownames|\.\.\.1|\s*")
-# Each name of a part of the year, with the field of a date that it gives, if any.
+# Each name of a part of the year, with the field of a date that it gives.
 CALENDAR_PARTS = {
-    **dict.fromkeys(("quarter", "qtr", "fqtr"), "quarter"),
-    **{"month": "month", "period": "", "week": "", "doy": ""},
-    **{"day": "day", "hour": "hour", "minute": "minute"},
+    **dict.fromkeys(("half", "halfyear", "half-year", "half_year", "semester"), "half"),
+    **dict.fromkeys(("quarter", "qtr", "fqtr", "quartal", "trimestre"), "quarter"),
+    **dict.fromkeys(("month", "mon", "mo", "monat", "mois", "mes"), "month"),
+    **{name: name for name in ("period", "week", "doy", "day", "hour", "minute")},
 }
 
 

@@ -69,6 +69,8 @@ def numeric_variables(source: xr.Dataset, skipped: list[str]) -> list[str]:
     if not found and not unread:
         if 0 in source.sizes.values():
             raise ValueError("There are no rows. Check the selection that made the data.")
+        if not source.data_vars:
+            raise ValueError("There is no series: the data have only labels. Add their values.")
         fix = "Name one with y=."
         if len(source.data_vars) == 1 and (marks := {*";\t|"} & {*str(*source.data_vars)}):
             fix = f"The file's columns were not split: use read_csv(sep={min(marks)!r})."

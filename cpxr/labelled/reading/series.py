@@ -33,7 +33,7 @@ def sorted_series(
     variables = [source.variables[name] for name in names]
     ours = RESERVED | {"variable", *_DESCRIPTIONS} if stack else RESERVED
     panel = _panel_dims(names, variables, dim, ours)
-    time, order = _sorted_time(source, dim)
+    time, order = sorted_time(source, dim)
     source = source.assign_coords(rasters.projection_coords(source, variables[0]))
     values = [
         floats.as_floats(source, variable, "y" if name == "_" else repr(name)).transpose(..., dim)
@@ -58,7 +58,7 @@ def sorted_series(
     return result, order if dim in source.variables else None
 
 
-def _sorted_time(source: xr.Dataset, dim: str) -> tuple[xr.Variable, np.ndarray]:
+def sorted_time(source: xr.Dataset, dim: str) -> tuple[xr.Variable, np.ndarray]:
     """Return the time coordinate in ascending order, and the rows that give that order."""
     if dim not in source.variables:
         index, attrs = pd.RangeIndex(source.sizes[dim]), {}

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cpxr.labelled import checks
+from cpxr.labelled.reading.dateparts import joined_dates, part_columns
 from cpxr.labelled.reading.frames import TIME_NAMES, counts_rows
 from cpxr.labelled.reading.keys import CALENDAR_PARTS, SAVED_INDEX, is_saved_counter, is_whole
 from cpxr.labelled.reading.longtables import series_keys
+from cpxr.labelled.time import daynumbers
 from cpxr.labelled.time.coordinates import holds_dates, holds_decimal_years
 from cpxr.labelled.time.numberdates import spell_plain_dates
 from cpxr.labelled.time.textdates import are_years, first_stray
@@ -17,11 +19,29 @@ from cpxr.labelled.time.textdates import are_years, first_stray
 _YEAR_NAME = re.compile(
     r"(f|fiscal|cal|calendar|data)?(year|yr)q?|fy|jahr|ann[eé]e|a[nñ]n?o|jaar|.*[\W_](year|yr)"
 )
+_JOINED = "date"  # the name of a time that is joined from a year and its parts
 _STEP_NAMES = {"t", "step", "wave", *CALENDAR_PARTS}
 
 
 def indexed_by_time(frame: pd.DataFrame, dim: str | None, used: Collection[str]) -> pd.DataFrame:
     """Move the time column, if there is one, to the index. `used` columns are data."""
+    frame = _indexed(frame, dim, used)
+    if frame.index.nlevels > 1 or frame.index.dtype.kind not in "iuf":
+        return frame
+    return frame.set_axis(_as_times(frame.index))
+
+
+def _as_times(index: pd.Index) -> pd.Index:
+    """Undo what a spreadsheet does to times: years become 1970.0, and dates counts of days."""
+    present = index.dropna()
+    if index.dtype.kind == "f" and not index.hasnans and _holds_years(index.to_series()):
+        return index.astype(np.int64)
+    if index.name is None or not daynumbers.may_be_serial(present) or holds_dates(present):
+        return index
+    return daynumbers.read_serial(index, str(index.name))
+
+
+def _indexed(frame: pd.DataFrame, dim: str | None, used: Collection[str]) -> pd.DataFrame:
     counters = [k for k in frame if k != dim and k not in used and is_saved_counter(k, frame[k])]
     if len(counters) < frame.shape[1]:
         frame = frame.drop(columns=[k for k in counters if not _holds_time(frame[k].dropna())])
@@ -33,19 +53,28 @@ def indexed_by_time(frame: pd.DataFrame, dim: str | None, used: Collection[str])
         return frame.set_index(dim, append=is_panel)
     if not counts_rows(frame.index):
         return frame
-    free = frame.dropna(how="all")[[name for name in frame.columns if name not in used]]
+    filled = frame.dropna(how="all")
+    free = filled[[name for name in frame.columns if name not in used]]
     column = _time_column(free)
     if column is None:
         return frame
-    if _is_year_name(column) and not free[column].is_unique and (parts := _parts(free)):
-        dates = _joined(free[column], free[parts])
-        # With the time spread over several columns, rows that are in order can stand for it.
+    is_divided = _is_year_name(column) and (dim == _JOINED or not free[column].is_unique)
+    if is_divided and (parts := part_columns(frame)):
+        dates = None if _JOINED in frame else joined_dates(free[column], filled[parts])
+        is_long = _is_long(filled[list(dict.fromkeys([*free, *parts]))], [column, *parts])
         in_order = (free[column] if dates is None else dates).is_monotonic_increasing
-        if in_order and not _is_long(free, [column, *parts]):
+        if in_order and not is_long and dim not in (None, _JOINED):
+            return frame  # The rows' numbers were asked for by name.
+        if dates is not None and (is_long or dates.is_unique or not in_order):
+            spent = [column, *(name for name in parts if name not in used)]
+            frame, column = frame.drop(columns=spent).assign(date=dates), _JOINED
+        elif in_order and not is_long:
+            checks.warn(
+                f"{[column, *parts]} do not give each row a date of its own, so the rows are taken "
+                "in their order, as if evenly spaced. To get dates, add a column of them."
+            )
             return frame
-        if dates is not None and "date" not in frame:
-            frame, column = frame.drop(columns=[column, *parts]).assign(date=dates), "date"
-    if dim is not None:
+    if dim not in (None, column):
         raise ValueError(f"dim={dim!r} is not a column. Choose from {list(frame.columns)}.")
     saved = [k for k in counters if k != column and k in frame.columns]
     return frame.drop(columns=saved).set_index(column)
@@ -110,27 +139,6 @@ def _holds_time(column: pd.Series) -> bool:
     return is_years or holds_dates(index) or holds_decimal_years(index, "")
 
 
-def _parts(frame: pd.DataFrame) -> list[str]:
-    """List the columns that divide the year, from the longest to the shortest."""
-    return [k for part in CALENDAR_PARTS for k in frame.columns if k.strip().lower() == part]
-
-
 def _is_long(frame: pd.DataFrame, time: list[str]) -> bool:
     stamps = pd.Index(frame.groupby(time, dropna=False, observed=True).ngroup())
     return bool(series_keys(frame.drop(columns=time), stamps))
-
-
-def _joined(years: pd.Series, parts: pd.DataFrame) -> pd.Series | None:
-    """Return the dates that a year and its quarter, month, day and so on spell, if they do."""
-    fields = {CALENDAR_PARTS[name.strip().lower()]: column for name, column in parts.items()}
-    if "" in fields or not all(map(is_whole, [years, *fields.values()])):
-        return None
-    quarter = fields.pop("quarter", None)
-    if "month" not in fields:
-        if quarter is None or fields:
-            return None
-        fields["month"] = 3 * quarter - 2
-    try:
-        return pd.to_datetime(pd.DataFrame({"year": years, "day": 1} | fields))
-    except ValueError:
-        return None

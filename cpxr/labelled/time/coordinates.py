@@ -18,6 +18,8 @@ from cpxr.labelled.time.textdates import date_readings, first_stray, read_dates
 from cpxr.labelled.time.zones import zone_attrs, zone_name
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+# The month in which a year's last part begins, and that part's number.
+_PARTS = ((10, "04", "quarters", "April", "1987Q4"), (7, "02", "half-years", "February", "1987H2"))
 
 
 def time_labels(index: pd.Index, dim: str) -> tuple[pd.Index, str | None]:
@@ -54,7 +56,7 @@ def time_labels(index: pd.Index, dim: str) -> tuple[pd.Index, str | None]:
             f"Average them with .groupby({dim!r}).mean() or drop them. If the rows of a table "
             f"belong to several series, use .set_index([<series column>, {dim!r}])."
         )
-    _warn_of_quarters(index, labels, dim)
+    _warn_of_parts(index, labels, dim)
     if getattr(labels, "tz", None) is not None:
         return labels.tz_convert(None), zone_name(labels)
     return labels, None
@@ -154,15 +156,18 @@ def _is_storable(value: Any) -> bool:
     return array.ndim <= 1 and array.dtype.kind in "iufU"
 
 
-def _warn_of_quarters(given: pd.Index, labels: pd.Index, dim: str) -> None:
-    """Warn if a label that is written like April was read as the fourth quarter."""
-    if given.dtype.kind != "M" and labels.dtype.kind == "M" and (labels.month == 10).any():
-        label = str(given[(labels.month == 10).argmax()]).strip()
-        if re.fullmatch(r"\d{4}\D?04(\.0)?|04\D?\d{4}", label):
+def _warn_of_parts(given: pd.Index, labels: pd.Index, dim: str) -> None:
+    """Warn if a label that is written like a month was read as a quarter or a half-year."""
+    if given.dtype.kind == "M" or labels.dtype.kind != "M":
+        return
+    for start, last, parts, month, form in _PARTS:
+        rows = np.flatnonzero(labels.month == start)
+        label = str(given[rows[0]]).strip() if len(rows) else ""
+        if re.fullmatch(rf"\d{{4}}\D?{last}(\.0)?|{last}\D?\d{{4}}", label):
             checks.warn(
-                f"{dim!r} never passes 04 within a year, so it was read as quarters. If {label} "
-                "is April, convert it with pd.to_datetime(..., format=...). To silence this, "
-                "write quarters like 1987Q4."
+                f"{dim!r} never passes {last} within a year, so it was read as {parts}. If {label} "
+                f"is {month}, convert it with pd.to_datetime(..., format=...). To silence this, "
+                f"write {parts} like {form}."
             )
 
 

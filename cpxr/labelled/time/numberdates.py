@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpxr.labelled.time.textdates import (
+    are_halves_or_quarters,
     are_years,
     date_readings,
     months_or_quarters,
@@ -79,7 +80,7 @@ def _year_and_count(whole: np.ndarray) -> pd.Index | None:
         years, parts = np.divmod(whole, base)
         if not _fill_years(years) or np.ptp(years) == 0 or parts.min() < 1:
             continue
-        if base == 10 and set(parts) == {1, 2, 3, 4}:
+        if base == 10 and are_halves_or_quarters(parts):
             return months_or_quarters(years, parts)
         if base == 100 and parts.max() in (52, 53):
             return _spelled(10 * whole + 1, "%G%V%u")
@@ -122,7 +123,9 @@ def _with_a_point(values: np.ndarray) -> pd.Index | None:
             continue
         # Decimal years would fill the rest of the year too.
         kinds = set(parts)
-        is_evident = {4: len(kinds) > 1, 2: len(kinds) > 3, 1: kinds == {1, 2, 3, 4}}[digits]
+        is_evident = {4: len(kinds) > 1, 2: len(kinds) > 3, 1: are_halves_or_quarters(parts)}[
+            digits
+        ]
         if is_evident and (dates := months_or_quarters(years, parts)) is not None:
             return dates
     return None

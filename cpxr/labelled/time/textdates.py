@@ -54,12 +54,17 @@ def are_years(numbers: np.ndarray | pd.Series) -> bool:
     return bool(numbers.min() >= 1600 and numbers.max() < 2262)
 
 
+def are_halves_or_quarters(parts: np.ndarray) -> bool:
+    """Say whether parts of years run from 1 to 2, or from 1 to 4."""
+    return set(parts) in ({1, 2}, {1, 2, 3, 4})
+
+
 def months_or_quarters(years: np.ndarray, parts: np.ndarray) -> pd.DatetimeIndex | None:
-    """Return the dates of numbered parts of years: quarters if they run from 1 to 4 and restart."""
+    """Return the dates of numbered parts of years: months, unless they restart after 2 or 4."""
     if parts.min() < 1 or parts.max() > 12:
         return None
-    if set(parts) == {1, 2, 3, 4} and np.ptp(years):
-        parts = 3 * parts - 2
+    if are_halves_or_quarters(parts) and np.ptp(years):
+        parts = 12 // parts.max() * (parts - 1) + 1
     text = pd.Index([f"{year:04} {month}" for year, month in zip(years, parts, strict=True)])
     return next(iter(parsed(text, "%Y %m")), None)
 
@@ -86,6 +91,12 @@ def date_readings(text: pd.Index) -> list[pd.DatetimeIndex]:
         return parsed(text.str.replace("-", "") + " 1", "%GW%V %u")
     if re.fullmatch(r"(?i)(\d\d){1,2}\W?Q\d|(Q\d|\dQ)\W?(\d\d){1,2}", text[0]):
         return _quarters(text)
+    if re.fullmatch(r"(?i)\d{4}\W?[HS][12]|([HS][12]|[12][HS])\W?\d{4}", text[0]):
+        halves = text.str.upper().str.replace(r"^(\d)[HS]", r"H\1", regex=True)
+        halves = halves.str.replace("[HS]2", "Q3", regex=True).str.replace(
+            "[HS]1", "Q1", regex=True
+        )
+        return _quarters(halves)
     return _by_format(text)
 
 
@@ -135,8 +146,11 @@ def _by_format(text: pd.Index) -> list[pd.DatetimeIndex]:
 def _time_of_day(text: pd.Index) -> pd.TimedeltaIndex | pd.Timedelta | None:
     if not text.str.contains(":").any():
         return pd.Timedelta(0, "s")
-    clock = text.str.extract(_CLOCK, expand=False).fillna("0:00")
+    clock = text.str.extract(_CLOCK, expand=False)
+    # A spreadsheet leaves out the time of the rows at midnight.
+    given, times = clock.notna(), np.zeros(len(text), "timedelta64[us]")
     for pattern in _CLOCK_FORMATS:
-        for times in parsed(clock, pattern):
-            return times - times.normalize()
+        for found in parsed(clock[given], pattern):
+            times[given] = found - found.normalize()
+            return pd.TimedeltaIndex(times)
     return None

@@ -202,9 +202,11 @@ def test_a_long_table_is_a_panel():
         xr.testing.assert_equal(gather(given, "y").y.sel(site=expected.site), expected)
 
 
-def test_a_table_with_year_and_quarter_keeps_its_rows():
+def test_a_table_with_year_and_quarter_has_dates():
     table = pd.DataFrame({"year": 1959 + np.arange(T) // 4, "quarter": np.arange(T) % 4 + 1})
-    assert_clean(gather(table.assign(y=VALUES), "y"), np.arange(T))
+    quarters = pd.date_range("1959", periods=T, freq="QS")
+    assert_clean(gather(table.assign(y=VALUES), "y"), quarters)
+    assert_clean(gather(table.assign(y=VALUES), "y", dim="time"), np.arange(T))
 
 
 def test_other_coordinates_follow_the_rows_and_yield_their_names():

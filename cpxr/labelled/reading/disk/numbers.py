@@ -1,0 +1,128 @@
+"""Read columns of text as numbers, without ever guessing between 1,200 and 1.2."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from cpxr.labelled import checks
+from cpxr.labelled.reading.disk.spellings import CURRENCIES, Number, as_number, is_gap
+
+_OTHER = {".": ",", ",": "."}
+# A cell of one of these forms settles nothing: its mark may as well stand between thousands.
+_IN_DOUBT = re.compile(r"\s*[-+]?([1-9]\d{0,2}\.\d{3}|\d*)\s*")
+_SAMPLE = 200
+
+
+class Numbers:
+    """A column of numbers. `marks` are the decimal marks that all of its cells allow."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self._column, self.unit = column, ""
+        self._strays = np.zeros(len(column), bool)
+        if (plain := _plain(column)) is not None:
+            self._readings = {".": plain}
+            return
+        codes, cells = pd.factorize(column.fillna("").to_numpy())
+        gaps = [cell for cell in cells if is_gap(cell)]
+        numbers = [None if is_gap(cell) else as_number(cell) for cell in cells]
+        self.unit = _common_unit(numbers, np.bincount(codes))
+        # "950" beside "1.2k" is in another unit, but "0" beside "$5" is not.
+        allowed = {self.unit, ""} if {*self.unit} & {*CURRENCIES} else {self.unit}
+        numbers = [number if number and number.unit in allowed else None for number in numbers]
+        is_stray = [n is None and not is_gap(c) for n, c in zip(numbers, cells, strict=True)]
+        self._strays = np.array(is_stray)[codes]
+        self._readings = {
+            mark: np.array([n.values[mark] if n else np.nan for n in numbers])[codes]
+            for mark in _OTHER
+            if all(mark in number.values for number in numbers if number)
+        }
+        if not self._readings:
+            comma = self._first(lambda number: "." not in number.values)
+            point = self._first(lambda number: "," not in number.values)
+            raise ValueError(
+                f"{column.name!r} has both decimal marks: {comma} and {point}. Use one of them."
+            )
+        if marks := sorted({gap.strip() for gap in gaps} - {"", "NA", "NaN", "nan"}):
+            checks.warn(f"{column.name!r} has {marks} among its numbers, which count as missing.")
+
+    @property
+    def evident_mark(self) -> str | None:
+        """The decimal mark, if the column's cells allow only one."""
+        return next(iter(self._readings)) if len(self._readings) == 1 else None
+
+    def values(self, marks: set[str], separator: str | None) -> pd.Series:
+        """Return the column. `marks` are the decimal marks that other columns show."""
+        values = pd.Series(self._readings[self._mark(marks, separator)], self._column.index)
+        if self._strays.any():
+            line, cell = next(iter(self._column[self._strays].items()))
+            checks.warn(
+                f"{self._column.name!r} has text among its numbers: {cell!r} in line {line} "
+                f"({self._strays.sum():,} in all). Correct it if you want to fit that column."
+            )
+            return values.astype(object).where(~self._strays, self._column)
+        is_whole = (values.abs() < 2**53).all() and not (values % 1).any()
+        return values.astype(np.int64) if is_whole else values
+
+    def _mark(self, marks: set[str], separator: str | None) -> str:
+        if self.evident_mark:
+            return self.evident_mark
+        point, comma = self._readings["."], self._readings[","]
+        differs = (point != comma) & ~np.isnan(point)
+        if not differs.any():
+            return "."
+        cell = self._first(lambda number: number.values["."] != number.values[","])
+        written = "," if abs(point[differs][0]) > abs(comma[differs][0]) else "."
+        small, others = abs(self._readings[written][differs]), abs(point[~differs])
+        if len(marks) == 1:
+            [mark] = marks
+        elif np.count_nonzero(others >= 100) > np.count_nonzero(others < 100) and max(small) < 10:
+            mark = _OTHER[written]  # 987 is followed by a thousand, and not by one.
+        elif written == "." and separator != ";" and not marks:
+            mark = "."
+        else:
+            raise ValueError(
+                f"{self._column.name!r} has {cell}, and nothing shows whether {written!r} marks "
+                "decimals or thousands. Save the numbers without thousands separators and with "
+                "a decimal point, or pass pd.read_csv(path, thousands=..., decimal=...) to "
+                "cpxr.detect."
+            )
+        if mark != written:
+            checks.warn(f"In {self._column.name!r}, as in {cell}, {written!r} marks thousands.")
+        return mark
+
+    def _first(self, is_wanted: Callable[[Number], bool]) -> str:
+        return next(
+            f"{cell!r} in line {line}"
+            for line, cell in self._column[~self._strays].items()
+            if not is_gap(cell) and (number := as_number(cell)) and is_wanted(number)
+        )
+
+
+def are_numbers(column: pd.Series) -> bool:
+    """Say whether most of a column's cells are numbers, and not codes such as 007."""
+    cells = [cell for cell in column.dropna().unique()[:_SAMPLE] if not is_gap(cell)]
+    if any(isinstance(cell, str) and re.fullmatch(r"0\d+|\d{16,}", cell.strip()) for cell in cells):
+        return False
+    return 2 * sum(as_number(cell) is not None for cell in cells) >= len(cells)
+
+
+def _plain(column: pd.Series) -> np.ndarray | None:
+    """Read the usual column quickly: one that Python can read, with an evident decimal point."""
+    cells = column.to_numpy()
+    sample = [cell for cell in cells[:_SAMPLE] if isinstance(cell, str)]
+    if any("." in cell and not _IN_DOUBT.fullmatch(cell) for cell in sample):
+        with suppress(ValueError):
+            return np.where(cells == "", np.nan, cells).astype(float)
+    return None
+
+
+def _common_unit(numbers: list[Number | None], counts: np.ndarray) -> str:
+    units: Counter[str] = Counter()
+    for number, count in zip(numbers, counts, strict=True):
+        if number:
+            units[number.unit] += count
+    return max(units, key=units.__getitem__, default="")

@@ -1,0 +1,73 @@
+"""The ways in which people write one cell: a number, a date, or a mark for a gap."""
+
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+CURRENCIES = "$€£¥₹₩₽"
+_GAPS = re.compile(
+    r"(?i)|n[./]?a\.?|nan|nat|n\.d\.|null|none|missing|<na>|\\n|[.…:?*]+|[-\u2013\u2014]+"
+    r"|#(n/a|na|div/0!|value!|ref!|name\?|num!|null!)"
+)
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>(?:US|[ACR])?[{CURRENCIES}]|(?:USD|EUR|GBP|CHF) )?"
+    r" ?(?P<late>[-(])?(?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?P<power>[eE][-+]?\d+)?"
+    rf"(?P<last>-|\))? ?"
+    rf"(?P<after>[%‰{CURRENCIES}]|°?[^\W\d_]{{1,4}}(?:/[^\W_]{{1,3}})?)?(?P<close>\))?"
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_DATE = re.compile(rf"(?i)(?=.*\d)([-\d\s./:,+_]|{_MONTH}|[ap]m|utc|fy|[tzqwmhs](?![a-z]))+")
+_DIGITS = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}((,\d\d)*(,\d{3})+|( \d{3})+|('\d{3})+))(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}((\.\d{3})+|( \d{3})+|('\d{3})+))(,\d+)?"),
+}
+_PLAIN_FORMS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+
+
+class Number(NamedTuple):
+    """A cell's value under each decimal mark that it allows, and the unit beside it."""
+
+    values: dict[str, float]
+    unit: str = ""
+
+
+def is_gap(cell: Any) -> bool:
+    """Say whether a cell is empty, or has a common mark for a missing value."""
+    return cell is None or (isinstance(cell, str) and bool(_GAPS.fullmatch(cell.strip())))
+
+
+def is_value(cell: Any) -> bool:
+    """Say whether a cell is a number or a date, and not a name."""
+    if not isinstance(cell, str):
+        return cell is not None
+    text = cell.strip()
+    is_date = len(text) > 3 and _DATE.fullmatch(text) and re.search(r"\d\d", text)
+    return bool(is_date) or as_number(text) is not None
+
+
+def as_number(cell: Any) -> Number | None:
+    """Read a cell as a number, if it is one.
+
+    Examples
+    --------
+    >>> as_number("($1,200)")
+    Number(values={'.': -1200.0, ',': -1.2}, unit='$')
+    """
+    if not isinstance(cell, str):
+        return Number(dict.fromkeys(_DIGITS, float(cell)))
+    text = unicodedata.normalize("NFKC", cell).translate(_PLAIN_FORMS).strip()
+    if re.fullmatch(r"(?i)[-+]?inf(inity)?", text):
+        return Number(dict.fromkeys(_DIGITS, float(text)))
+    if not (match := _NUMBER.fullmatch(text)):
+        return None
+    signs = "".join(filter(None, match.group("open", "sign", "late", "last", "close")))
+    if signs not in ("", "+", "-", "()"):
+        return None
+    digits, values = match["digits"], {}
+    for mark, pattern in _DIGITS.items():
+        if pattern.fullmatch(digits):
+            whole, _, part = digits.partition(mark)
+            value = float(f"{re.sub('[^0-9]', '', whole)}.{part}{match['power'] or ''}")
+            values[mark] = -value if signs in ("-", "()") else value
+    unit = f"{match['before'] or ''}{match['after'] or ''}".strip()
+    return Number(values, unit) if values else None
