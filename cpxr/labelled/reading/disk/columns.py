@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpxr.labelled import checks
-from cpxr.labelled.reading.disk.headers import is_row_of_times, text_of
+from cpxr.labelled.reading.disk.headers import UNNAMED, is_row_of_times, text_of
 from cpxr.labelled.reading.disk.layout import Table
 from cpxr.labelled.reading.disk.numbers import Numbers, are_numbers
 from cpxr.labelled.reading.frames import UNITS
@@ -34,6 +34,8 @@ def typed_table(table: Table, separator: str | None) -> pd.DataFrame:
     if is_row_of_times(times := [name for name in frame if name[0].isdigit() or _is_date(name)]):
         return _turned(frame, times)
     frame = _with_clock(frame)
+    if UNNAMED in frame and "time" not in frame and holds_dates(pd.Index(frame[UNNAMED].dropna())):
+        frame = frame.rename(columns={UNNAMED: "time"})
     frame = frame.assign(**{name: _as_time(name, column) for name, column in frame.items()})
     frame.attrs[UNITS] = table.units | {k: found.unit for k, found in numbers.items() if found.unit}
     return frame

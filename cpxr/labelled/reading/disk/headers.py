@@ -13,6 +13,7 @@ from cpxr.labelled.reading.disk.spellings import CURRENCIES, is_gap
 from cpxr.labelled.reading.frames import TIME_NAMES
 from cpxr.labelled.time.coordinates import holds_dates
 
+UNNAMED = "Unnamed: 0"  # as pandas calls it, so that it is known for a saved index
 _MOST_ROWS = 4  # of a header
 _FEWEST_TIMES = 8
 _UNIT = re.compile(
@@ -50,7 +51,7 @@ def find_header(above: pd.DataFrame, body: pd.DataFrame, key: int) -> Header:
     line = _line_of_names(rows[used], key)
     if line is None:
         checks.warn("The table has no header, so its columns are named by their numbers.")
-        return Header({k: f"column {k + 1}" if k != key else "Unnamed: 0" for k in used}, {}, [])
+        return Header({k: f"column {k + 1}" if k != key else UNNAMED for k in used}, {}, [])
     names, lines = _aligned(rows.loc[line], int(above.loc[line].count()), body, used), [line]
     if empty := [name for k, name in names.items() if name and k not in used]:
         checks.warn(f"Skipped the empty column(s) {empty}.")

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,19 +11,20 @@ from cpxr.labelled import checks
 from cpxr.labelled.reading.disk.spellings import CURRENCIES, Number, as_number, is_gap
 
 _OTHER = {".": ",", ",": "."}
-# A cell of one of these forms settles nothing: its mark may as well stand between thousands.
-_IN_DOUBT = re.compile(r"\s*[-+]?([1-9]\d{0,2}\.\d{3}|\d*)\s*")
+# A mark between thousands has one to three digits before it, and three after.
+_EVIDENT_DECIMALS = re.compile(r"[.,](?!\d{3}(?!\d))|(?<!\d)0?[.,]|\d{4}[.,]")
+_QUIET_GAPS = ("", "NA", "NaN", "nan")
 _SAMPLE = 200
 
 
 class Numbers:
-    """A column of numbers. `marks` are the decimal marks that all of its cells allow."""
+    """A column of numbers, read under each decimal mark that all of its cells allow."""
 
     def __init__(self, column: pd.Series) -> None:
         self._column, self.unit = column, ""
         self._strays = np.zeros(len(column), bool)
-        if (plain := _plain(column)) is not None:
-            self._readings = {".": plain}
+        self._readings = _plain_readings(column)
+        if self._readings:
             return
         codes, cells = pd.factorize(column.fillna("").to_numpy())
         gaps = [cell for cell in cells if is_gap(cell)]
@@ -46,7 +46,7 @@ class Numbers:
             raise ValueError(
                 f"{column.name!r} has both decimal marks: {comma} and {point}. Use one of them."
             )
-        if marks := sorted({gap.strip() for gap in gaps} - {"", "NA", "NaN", "nan"}):
+        if marks := sorted({gap.strip() for gap in gaps} - {*_QUIET_GAPS}):
             checks.warn(f"{column.name!r} has {marks} among its numbers, which count as missing.")
 
     @property
@@ -110,14 +110,20 @@ def are_numbers(column: pd.Series) -> bool:
     return 2 * sum(as_number(cell) is not None for cell in cells) >= len(cells)
 
 
-def _plain(column: pd.Series) -> np.ndarray | None:
-    """Read the usual column quickly: one that Python can read, with an evident decimal point."""
-    cells = column.to_numpy()
-    sample = [cell for cell in cells[:_SAMPLE] if isinstance(cell, str)]
-    if any("." in cell and not _IN_DOUBT.fullmatch(cell) for cell in sample):
-        with suppress(ValueError):
-            return np.where(cells == "", np.nan, cells).astype(float)
-    return None
+def _plain_readings(column: pd.Series) -> dict[str, np.ndarray]:
+    """Read the usual column quickly: bare numbers, with an evident decimal mark or with none."""
+    cells = column.where(~column.isin(_QUIET_GAPS) & column.notna(), "nan").tolist()
+    if not all(type(cell) is str for cell in cells):
+        return {}
+    text = "\0".join(cells)
+    marks = [mark for mark in _OTHER if mark in text]
+    if "_" in text or len(marks) > 1 or (marks and not _EVIDENT_DECIMALS.search(text)):
+        return {}
+    try:
+        values = np.array(text.replace(",", ".").split("\0"), object).astype(float)
+    except ValueError:
+        return {}
+    return dict.fromkeys(marks or _OTHER, values)
 
 
 def _common_unit(numbers: list[Number | None], counts: np.ndarray) -> str:

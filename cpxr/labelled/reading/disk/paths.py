@@ -21,7 +21,9 @@ _OTHER_FORMATS = {
     b"II*\0": "a TIFF. Pass rioxarray.open_rasterio(path) to cpxr.detect",
     b"%PDF": "a PDF. Save its table as CSV or xlsx",
 }
-_MEMORY_PER_BYTE = 50  # of text, at the most, while each cell is a Python object
+# Each cell is a Python object for a while. These leave about half of the memory free.
+_MEMORY_PER_BYTE, _MEMORY_PER_ROW = 50, 1000
+_SHRINK = "Keep fewer rows or columns, or convert it to NetCDF or Zarr, which are read in parts."
 
 
 def is_path(obj: Any) -> bool:
@@ -53,7 +55,10 @@ def _table(path: Path) -> pd.DataFrame:
         _check_size(_unpacked_size(path))
         return typed_table(find_table(workbooks.cells(path)), separator=None)
     _check_size(path.stat().st_size)
-    cells, separator = delimited.cells(path.read_bytes())
+    data = path.read_bytes()
+    if (rows := max(map(data.count, (b"\n", b"\r")))) > (most := memory_bytes() // _MEMORY_PER_ROW):
+        raise MemoryError(f"The table has {rows:,} rows, and the limit here is {most:,}. {_SHRINK}")
+    cells, separator = delimited.cells(data)
     return typed_table(find_table(cells), separator)
 
 
@@ -87,6 +92,5 @@ def _check_size(size: int) -> None:
     if size > (limit := memory_bytes() // _MEMORY_PER_BYTE):
         raise MemoryError(
             f"The table takes {size / 1e6:,.0f} MB, and the limit is {limit / 1e6:,.0f} MB, "
-            f"1/{_MEMORY_PER_BYTE} of this machine's memory. Keep fewer rows or columns, or "
-            "convert it to NetCDF or Zarr, which are read a part at a time."
+            f"1/{_MEMORY_PER_BYTE} of this machine's memory. {_SHRINK}"
         )

@@ -169,7 +169,7 @@ def test_a_lone_column(read, text, values):
 def test_a_table_without_a_header(read):
     data = read(BODY, "no header")
     assert_array_equal(data["column 2"], SALES)
-    assert_array_equal(data[data["column 2"].dims[0]], DATES)
+    assert_array_equal(data.time, DATES)
 
 
 def test_columns_that_are_numbered(read):
@@ -244,10 +244,12 @@ def test_what_is_ambiguous_or_broken_names_its_cause(read, content, cause):
         read(content)
 
 
-@pytest.mark.parametrize("content", [CSV, {"Data": ROWS}], ids=["text", "workbook"])
+@pytest.mark.parametrize(
+    "content", [CSV, "1\n" * 20, {"Data": ROWS}], ids=["text", "rows", "workbook"]
+)
 def test_a_table_too_large_for_memory(read, monkeypatch, content):
     monkeypatch.setattr("cpxr.labelled.reading.disk.paths.memory_bytes", lambda: 10_000)
-    with pytest.raises(MemoryError, match=r"the limit is .* NetCDF or Zarr"):
+    with pytest.raises(MemoryError, match=r"the limit .* NetCDF or Zarr"):
         read(content)
 
 
