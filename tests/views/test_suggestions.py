@@ -48,3 +48,33 @@ def test_the_seasons_of_the_model_are_kept():
     call, left = followed(xr.DataArray(waves + NOISE, dims="time"), season=[7, 25], harmonics=1)
     assert "season=[7.0, 25.0, 10.0], harmonics=[1, 1, 2]" in call
     assert "cycle" not in left
+
+
+def suggested(fit, word):
+    """Return the call that follows a word of the summary, with nothing for its dots."""
+    lines = fit.cp.summary().partition(word)[2].splitlines()
+    call = next(line.strip() for line in lines if "detect(" in line or "summary()" in line)
+    return call.replace("(..., ", "(data, ").replace("...", "")
+
+
+@SLOW
+@pytest.mark.parametrize(
+    ("values", "options", "word"),
+    [
+        (np.exp(ROWS / 100 + 0.05 * NOISE), {"trend": "c"}, "percentages"),
+        (9 * (ROWS % 40 < 15) + NOISE, {"trend": "c"}, "come back"),
+        (NOISE.cumsum() * np.where(ROWS < 150, 1, 5), {"lags": 1}, "unit root"),
+    ],
+    ids=["growth", "rhythm", "unit root"],
+)
+def test_the_other_calls_run(values, options, word):
+    data = xr.DataArray(values, {"time": xr.date_range("2000", periods=300, calendar="360_day")})
+    call = suggested(data.cp.detect(**options), word)
+    better = eval(call, {"detect": cpxr.detect, "data": data, "np": np})
+    assert better.status == 0
+    assert word not in better.cp.summary()
+
+
+def test_the_call_for_one_series_of_a_panel_runs():
+    fit = xr.DataArray([NOISE, -NOISE], dims=("the site", "time")).cp.detect(trend="c")
+    assert "Checks" in eval(suggested(fit, "Next"), {"fit": fit})

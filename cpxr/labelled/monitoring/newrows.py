@@ -32,7 +32,8 @@ def read_new(watch: Watch, new: Any) -> NewRows:
     labels = inputs.y.indexes[watch.dim]
     if watch.record["kind"] in ("dates", "cftime"):
         labels = in_calendar(labels, watch.calendar)
-        if watch.dataset.indexes[PAST][0].year <= pd.Timestamp.min.year:
+        is_early = watch.dataset.indexes[PAST][0].year <= pd.Timestamp.min.year
+        if is_early and labels.dtype == "datetime64[ns]":
             labels = far_reaching(labels)
     elif labels.dtype.kind == "M" and _is_serial(watch, new):
         labels = ((labels - SERIAL_ORIGIN) / pd.Timedelta(days=1)).astype(watch.dataset[PAST].dtype)

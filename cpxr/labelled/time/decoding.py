@@ -66,7 +66,7 @@ def in_calendar(labels: pd.Index, calendar: str | None) -> pd.Index:
 
 
 def far_reaching(labels: pd.Index) -> pd.Index:
-    """Return nanoseconds, which span only 1678 to 2262, as microseconds if that loses nothing."""
-    if labels.dtype != "datetime64[ns]" or labels.nanosecond.any():
+    """Return dates in microseconds, if that loses nothing. Nanoseconds span only 1678 to 2262."""
+    if labels.dtype.kind != "M" or labels.nanosecond.any():
         return labels
     return labels.as_unit("us")

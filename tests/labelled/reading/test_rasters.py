@@ -51,6 +51,7 @@ def test_unsigned_integers(never_computes, true, stored, flag, code):
 
 
 def test_packed_values_are_pointed_out():
-    with pytest.warns(UserWarning, match="packed, with scale_factor, and results are in the"):
-        found = gather(COUNTS.assign_attrs(scale_factor=0.1, add_offset=0.0)).y
-    assert_array_equal(found, COUNTS)
+    packed = COUNTS.assign_attrs(scale_factor=0.5, add_offset=0.0).to_dataset()
+    with pytest.warns(UserWarning, match="packed, with scale_factor, .* xr.decode_cf"):
+        assert_array_equal(gather(packed, "fires").y, COUNTS)
+    assert_array_equal(gather(xr.decode_cf(packed), "fires").y, COUNTS / 2)

@@ -1,6 +1,7 @@
 """Fiscal years, time zones, far dates, and attributes that look like ours."""
 
 import datetime
+import re
 
 import cftime
 import numpy as np
@@ -61,9 +62,11 @@ def test_a_users_own_time_zone_attribute_moves_nothing(tmp_path, zone):
 
 
 def test_an_attribute_that_names_a_place_is_pointed_out():
-    with pytest.warns(UserWarning, match="taken as they stand"):
+    with pytest.warns(UserWarning, match="taken as they stand") as said:
         axis = axis_of(("time", HOURS, {"time_zone": "Europe/Paris"}))
     assert axis.labels[0] == HOURS[0]
+    [call] = re.findall(r"\.tz_localize\S+\)", str(said[0].message))
+    assert str(axis_of(eval(f"HOURS{call}")).labels[0]) == "2020-01-01 01:00:00+01:00"
 
 
 @pytest.mark.parametrize(("written", "zone"), [("Asia/Tokyo", "Asia/Tokyo"), ("LST", None)])
