@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from cpxr.core.compute.compiled import Floats, routine, step
+from cpxr.core.compute.compiled import Floats, inline_step, routine, step
 
 WIDTH = 32
 Lanes = Any
@@ -44,9 +44,9 @@ def _as_lanes(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     for kind, value in zip(kinds, values, strict=True):
         if not isinstance(kind, _Vector):
             number = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
+            one = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
             zeros = ir.VectorType(ir.IntType(32), WIDTH)(None)
-            value = builder.shuffle_vector(first, first, zeros)
+            value = builder.shuffle_vector(one, one, zeros)
         result.append(value)
     return result
 
@@ -75,8 +75,9 @@ def smaller(left: Lanes, right: Lanes) -> Lanes:
 
 # Products may fuse with sums, but nothing is reordered: a lane never depends on its neighbours.
 _FUSED = ("contract",)
-_define(operator.add, _lanes, lambda b, x, y: b.fadd(x, y, flags=_FUSED))
-_define(operator.sub, _lanes, lambda b, x, y: b.fsub(x, y, flags=_FUSED))
+for _plus, _minus in [(operator.add, operator.sub), (operator.iadd, operator.isub)]:
+    _define(_plus, _lanes, lambda b, x, y: b.fadd(x, y, flags=_FUSED))
+    _define(_minus, _lanes, lambda b, x, y: b.fsub(x, y, flags=_FUSED))
 _define(operator.mul, _lanes, lambda b, x, y: b.fmul(x, y, flags=_FUSED))
 _define(operator.truediv, _lanes, lambda b, x, y: b.fdiv(x, y))
 _define(operator.gt, _mask, lambda b, x, y: b.fcmp_ordered(">", x, y))
@@ -133,6 +134,24 @@ def sum_of(typing: Any, lanes: Any) -> Any:
     """Return the sum of the lanes."""
     zero = ir.DoubleType()(0.0)
     return _lanewise(types.float64(lanes), lambda builder, x: _reduce(builder, "fadd", zero, x))
+
+
+@intrinsic
+def first(typing: Any, lanes: Any) -> Any:
+    """Return the first lane."""
+    zero = ir.IntType(32)(0)
+    return _lanewise(types.float64(lanes), lambda builder, x: builder.extract_element(x, zero))
+
+
+@intrinsic
+def sqrt(typing: Any, lanes: Any) -> Any:
+    """Return the square root."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        kind, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.sqrt.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+
+    return _lanewise(_lanes(lanes), emit)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -218,6 +237,13 @@ def log(x: Lanes) -> Lanes:
     for i in range(1, len(_ATANH_SERIES)):
         series = series * (ratio * ratio) + _ATANH_SERIES[i]
     return series * ratio + power * _LN2
+
+
+@inline_step
+def split(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return m near 1 and e, with x = m * exp(e). A long product then needs one logarithm."""
+    power = _exponent(x)
+    return _times_two_to(x, 0.0 - power), power * _LN2
 
 
 @step

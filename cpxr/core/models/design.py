@@ -109,6 +109,8 @@ def _batch(data: Data, model: Model) -> Iterator[Design]:
             count_unit[at] = lattice.count_unit(series, resolution[at], model.needs_counts)
             if model.needs_counts and not count_unit[at]:
                 status[at] = Status.not_counts
+            if model.needs_positives and series.min() <= 0:
+                status[at] = Status.not_positive
     used &= (status == Status.ok)[..., None]
     counts *= status == Status.ok
     np.copyto(values, 0.0, where=~used[:, :, None])

@@ -13,6 +13,7 @@ from cpxr.core.noises import NOISES
 
 ROWS_PER_TERM = 10
 _ROWS_PER_TERM_UNDER_ONE_VARIANCE = 3
+_SPARE_ROWS = 3  # for the event model's slope and its noise
 
 
 class Status(IntEnum):
@@ -24,6 +25,7 @@ class Status(IntEnum):
     constant = 3
     infinite = 4
     not_counts = 5
+    not_positive = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,15 @@ class Spec(NamedTuple):
     one_variance: bool = False
     adapts: bool = False  # Of its waves, it keeps those that the series supports.
     jumps: bool = False  # A new regime's level may come at once, not through its lags.
+    shapes: tuple[str, ...] = ()  # With any, this is the event model, and the rest applies.
+    errors: str = "auto"  # or "white", or "persistent"
+    trend: str = "auto"  # or "c", or "ct": whether the first regime has a slope
+    is_log: bool = False
+
+    @property
+    def is_events(self) -> bool:
+        """Whether this is the event model."""
+        return bool(self.shapes)
 
     @property
     def breaking(self) -> tuple[int, ...]:
@@ -130,9 +141,22 @@ class Model:
         """Whether every spec is for counts."""
         return all(NOISES[spec.noise].is_counts for spec in self.specs)
 
+    @cached_property
+    def needs_positives(self) -> bool:
+        """Whether every spec is on the log scale."""
+        return all(spec.is_log for spec in self.specs)
+
+    def is_least_squares(self, spec: Spec) -> bool:
+        """Say whether a spec asks for a given number of steps or of bends, in plain noise."""
+        is_plain = spec.errors == "white" and spec.noise == "normal"
+        return is_plain and spec.shapes in (("step",), ("bend",)) and self.fewest == self.most != 0
+
     def shortest_regime(self, spec: Spec, length: Any) -> Any:
         """Return `min_size` in rows, for one length of series or an array of them."""
-        n_terms = len(spec.columns) - len(spec.fixed)
+        n_terms = 0 if spec.is_events else len(spec.columns) - len(spec.fixed)
+        if spec.is_events and not isinstance(self.min_size, float):
+            is_free = self.known is not None or self.is_least_squares(spec)
+            return self.min_size or (1 if is_free else _ROWS_PER_TERM_UNDER_ONE_VARIANCE)
         if isinstance(self.min_size, float):
             rows = np.floor(self.min_size * np.asarray(length) + 1e-9).astype(np.int64)
             return np.maximum(rows, n_terms + 1)
@@ -153,9 +177,13 @@ class Model:
 
     def has_room(self, spec: Spec, length: int) -> bool:
         """Say whether a series is long enough for the breaks that are sought."""
+        n_regimes = max(self.fewest, self.most != 0) + 1
+        if spec.is_events:
+            n_waves = len(self.terms.waves) * (not spec.adapts)
+            needed = n_regimes + len(spec.fixed) + n_waves + _SPARE_ROWS
+            return bool(length >= max(needed, n_regimes * self.shortest_regime(spec, length)))
         if self.most == 0:
             return length > len(spec.columns)
-        n_regimes = max(self.fewest, 1) + 1
         n_coefficients = n_regimes * (len(spec.columns) - len(spec.fixed)) + len(spec.fixed)
         needed = max(n_regimes * self.shortest_regime(spec, length), n_coefficients + n_regimes)
         return bool(length >= needed)

@@ -90,6 +90,26 @@ class Arguments:
         '``"sigma"``. ``"auto"`` compares the sensible choices, and is the default in the bare '
         "call.",
     )
+    shapes: str | Sequence[str] | None = _argument(
+        None,
+        '{"step", "ramp", "bend", "fade", "cycle", "spread", "auto"} or list, optional',
+        'Fit the event model, with only these shapes. ``"bend"`` is joinpoint regression, and '
+        '``"auto"`` allows all.',
+    )
+    errors: str | None = _argument(
+        None,
+        '{"white", "persistent"}, optional',
+        "The event model's errors. Persistent ones reach up to a random walk, with measurement "
+        "noise on top. By default the data decide.",
+        partial(checks.one_of, choices=("white", "persistent", "auto", None)),
+    )
+    scale: str | None = _argument(
+        None,
+        '{"linear", "log", "auto"}, optional',
+        'The scale of the event model. ``"auto"`` compares both, and is the default in the bare '
+        'call and with ``shapes="auto"``. Results are in the series\' units either way.',
+        partial(checks.one_of, choices=("linear", "log", "auto", None)),
+    )
     weights: Any = _argument(
         None,
         "str or xarray.DataArray, optional",
@@ -114,7 +134,7 @@ class Arguments:
         None,
         "int or float, optional",
         "The shortest regime, in rows or as a fraction of the series. By default 10 rows for each "
-        "term that breaks, or 3 if the variance is fixed.",
+        "term that breaks, or 3 if the variance is fixed and in the event model.",
         _rows_or_fraction,
     )
     max_breaks: int | None = _argument(

@@ -12,6 +12,10 @@ from cpxr.labelled.request.cycles import Cycle
 from cpxr.labelled.time.timeaxis import TimeAxis
 
 
+def _as_tuples(values: list[Any]) -> list[Any]:
+    return [tuple(value) if isinstance(value, list) else value for value in values]
+
+
 @dataclass(frozen=True)
 class Settings:
     """The fields are the keys of the attribute `cpxr_settings`, and so part of the format."""
@@ -48,6 +52,11 @@ class Settings:
         """Return the settings as text. A user's function is left out: its breaks are stored."""
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         record["methods"] = {label: method[:2] for label, method in self.methods.items()}
+        # A regression is written as it always was, which keeps the checksums of older fits.
+        record["specs"] = {
+            label: spec if spec.is_events else spec[: Spec._fields.index("shapes")]
+            for label, spec in self.specs.items()
+        }
         return json.dumps(record)
 
     def checksum(self) -> int:
@@ -58,8 +67,8 @@ class Settings:
     def from_record(cls, record: dict[str, Any]) -> "Settings":
         """Read what `to_json` wrote, once it is parsed."""
         specs = {
-            label: Spec(tuple(columns), noise, tuple(fixed), *flags)
-            for label, (columns, noise, fixed, *flags) in record["specs"].items()
+            label: Spec._make(_as_tuples([*spec, *Spec(())[len(spec) :]]))
+            for label, spec in record["specs"].items()
         }
         methods = {label: Method(*method) for label, method in record["methods"].items()}
         cycles = [Cycle(*cycle) for cycle in record["cycles"]]

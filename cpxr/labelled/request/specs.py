@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cpxr.core.models.model import Spec
 from cpxr.labelled import checks
+from cpxr.labelled.request import events
 from cpxr.labelled.request.arguments import Arguments
 from cpxr.labelled.request.cycles import Cycle, allowed_cycles, named_cycles
 from cpxr.labelled.request.variants import Fixing, Regression, choose_noises
@@ -31,6 +32,8 @@ def choose_specs(axis: TimeAxis, regressors: list[str], asked: Arguments) -> Spe
     """Return every combination of what is named, or the default specs if nothing is."""
     lags, trend = asked.lags, asked.trend
     is_default = not regressors and lags is None and trend is None and asked.season is None
+    if events.is_asked_for(asked, is_default):
+        return _event_specs(axis, regressors, asked)
     is_bare = is_default and isinstance(asked.method, str) and asked.method == "auto"
     if is_bare and len(axis) > LONGEST_ITERATED:
         checks.warn(
@@ -53,8 +56,7 @@ def choose_specs(axis: TimeAxis, regressors: list[str], asked: Arguments) -> Spe
     waves = [term for cycle in cycles for term in cycle.terms]
     terms = [*trend_terms, *lag_terms, *waves, *regressors]
     _check_size(0 if is_bare else len(terms))
-    if shared := set(waves) & set(regressors):
-        raise ValueError(f"The regressor {min(shared)!r} has the name of a wave. Rename it.")
+    _check_names(waves, regressors)
 
     regressions = []
     for word, kind, order, chosen in itertools.product(
@@ -72,8 +74,30 @@ def choose_specs(axis: TimeAxis, regressors: list[str], asked: Arguments) -> Spe
     )
     noises = choose_noises(asked.noise, is_bare)
     by_label = _labelled(regressions, noises, fixing, is_bare)
+    if is_bare and fixing.is_auto and events.is_unset(asked.noise):
+        columns = tuple(map(terms.index, [*trend_terms, *seasons.get("cycles", [])]))
+        by_label |= events.variants(Spec(columns, adapts="cycles" in seasons), asked)
     is_automatic = is_bare or fixing.is_auto or "auto" in checks.listed("noise", asked.noise)
     return Specs(terms, by_label, max(orders), cycles, is_bare, is_automatic)
+
+
+def _event_specs(axis: TimeAxis, regressors: list[str], asked: Arguments) -> Specs:
+    """Return the event model alone. Without `season` it takes the cycles that it finds."""
+    events.check_arguments(asked, len(axis), LONGEST_ITERATED)
+    cycles, _ = _seasons(axis, asked, False, True)
+    waves = [term for cycle in cycles for term in cycle.terms]
+    terms = ["const", "trend", *waves, *regressors]
+    adapts = asked.season is None and bool(waves)
+    _check_size(len(terms) - len(waves) * adapts)
+    _check_names(waves, regressors)
+    columns = tuple(range(len(terms)))
+    spec = Spec(columns, fixed=columns[2 + len(waves) :], adapts=adapts)
+    return Specs(terms, events.variants(spec, asked), 0, cycles, False, False)
+
+
+def _check_names(waves: list[str], regressors: list[str]) -> None:
+    if shared := set(waves) & set(regressors):
+        raise ValueError(f"The regressor {min(shared)!r} has the name of a wave. Rename it.")
 
 
 def _seasons(

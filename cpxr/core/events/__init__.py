@@ -1,0 +1,1 @@
+"""The event model: one regression over all rows, plus events, plus errors that may persist."""

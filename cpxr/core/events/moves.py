@@ -1,0 +1,181 @@
+"""The changes that the search offers, to the first break in a window and the rows before it."""
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints, plain, step
+from cpxr.core.events import plans as p
+from cpxr.core.events.plans import Plans, begin_draft, has_room, offer
+from cpxr.core.events.scan import N_PROBES, PROBES
+from cpxr.core.events.shapes import (
+    BEND,
+    CYCLE,
+    DURATION,
+    FADE,
+    RAMP,
+    ROW,
+    SHORTEST,
+    SPREAD,
+    STEP,
+    class_of,
+    size_of,
+)
+
+_SHIFTS = np.array([1, 2, 3, 5, 9, 17, 40, 100])
+_RAMPS = np.array([3, 8, 24, 72])
+_HALF_LIVES = np.array([3, 12, 48])
+_EPISODES = np.array([1.0, 1.34, 1.67, 2.0, 2.67, 4.0])  # in half-lives of a fade that is like it
+_APART = 6  # rows, between two peaks of a scan
+
+Event = tuple[int, int, int, int]  # a row, a shape, its class and its duration
+
+
+@step
+def _put(target: Ints, event: Event) -> None:
+    target[ROW], target[event[1]], target[DURATION] = event[0], event[2], event[3]
+
+
+@step
+def _offer_one(plans: Plans, dropped: int, event: Event) -> None:
+    begin_draft(plans, dropped, plain(1))
+    _put(plans.draft[0], event)
+    offer(plans)
+
+
+@step
+def _offer_two(plans: Plans, dropped: int, event: Event) -> None:
+    """Offer an event, and another of its shape after its duration."""
+    begin_draft(plans, dropped, plain(2))
+    _put(plans.draft[0], event)
+    _put(plans.draft[1], event)
+    plans.draft[1, ROW] += event[3]
+    offer(plans)
+
+
+@step
+def offer_without(plans: Plans, dropped: int) -> None:
+    """Offer the breaks ahead without the first few."""
+    begin_draft(plans, dropped, plain(0))
+    offer(plans)
+
+
+@step
+def _offer_edit(plans: Plans, field: int, value: int, duration: int) -> None:
+    begin_draft(plans, plain(0), plain(0))
+    plans.draft[0, field], plans.draft[0, DURATION] = value, duration
+    offer(plans)
+
+
+@step
+def offer_shift(plans: Plans, rows: int) -> None:
+    """Offer the first break at another row. A ramp keeps its end, or else becomes a step."""
+    begin_draft(plans, plain(0), plain(0))
+    event = plans.draft[0]
+    event[ROW] += rows
+    if event[RAMP]:
+        event[DURATION] -= rows
+        if event[DURATION] < SHORTEST:
+            event[STEP], event[RAMP] = max(event[STEP], event[RAMP]), 0
+    offer(plans)
+
+
+@step
+def offer_adjustments(plans: Plans) -> None:
+    """Offer the first break at other rows, and with other sizes and durations."""
+    event, duration = plans.ahead[0], plans.ahead[0, DURATION]
+    for way in range(-1, 2, 2):
+        for rows in _SHIFTS:
+            offer_shift(plans, way * rows)
+        for shape in range(STEP, DURATION):
+            if event[shape]:
+                _offer_edit(plans, shape, event[shape] + way, duration)
+        for parts in range(2, 10 if duration else 0, 6):
+            change = way * max(duration // (parts + (way < 0)), 1)
+            _offer_edit(plans, plain(ROW), event[ROW], duration + change)
+
+
+@step
+def offer_reshapings(plans: Plans) -> None:
+    """Offer the first break with other shapes, or split in two."""
+    event, length, is_known = plans.ahead[0], plans.marks[p.LENGTH], plans.marks[p.IS_KNOWN]
+    row, duration, one, none = event[ROW], event[DURATION], plain(1), plain(0)
+    size = max(event[STEP], event[RAMP], event[FADE], 1)
+    for shape in range(STEP, DURATION):
+        if event[shape]:
+            _offer_edit(plans, shape, none, duration)
+        elif shape == FADE:
+            for half_life in _HALF_LIVES:
+                _offer_edit(plans, shape, size, half_life)
+                _offer_one(plans, one, (row, shape, size, half_life))
+        elif shape != RAMP:
+            _offer_edit(plans, shape, size if shape == STEP else one, duration)
+            if shape != STEP and shape != CYCLE:
+                _offer_edit(plans, shape, -one if shape == SPREAD else size + 1, duration)
+            if shape == STEP or is_known:
+                _offer_one(plans, one, (row, shape, size, none))
+    for rows in _RAMPS:
+        if event[STEP] or event[BEND] or is_known:
+            start = row - rows // 2 if event[STEP] and not is_known else row
+            _offer_one(plans, one, (start, plain(RAMP), size, rows))
+    for share in _EPISODES:
+        if event[FADE]:
+            _offer_two(plans, one, (row, plain(STEP), size, int(share * duration)))
+    if event[RAMP]:
+        slope = class_of(plain(BEND), size_of(plain(RAMP), size, length) / duration, length)
+        _offer_two(plans, one, (row, plain(BEND), slope, duration))
+        _offer_one(plans, one, (row, plain(BEND), slope, none))
+
+
+@step
+def offer_mergers(plans: Plans) -> None:
+    """Offer one break, or none, in place of the first two."""
+    event, following, two = plans.ahead[0], plans.ahead[1], plain(2)
+    row, rows, size = event[ROW], following[ROW] - event[ROW], 1
+    for shape in (STEP, RAMP, FADE):
+        size = max(size, event[shape], following[shape])
+    whole = rows + (following[DURATION] if following[RAMP] else 1)
+    offer_without(plans, two)
+    for larger in range(size, size + 2):
+        _offer_one(plans, two, (row, plain(RAMP), larger, whole))
+        _offer_one(plans, two, (row - rows // 2, plain(RAMP), larger, whole + rows))
+    _offer_one(plans, two, (row, plain(FADE), size, max(rows // 2, SHORTEST)))
+    _offer_one(plans, two, (row + rows // 2, plain(BEND), max(event[BEND], 1), plain(0)))
+    _offer_one(plans, two, (row + rows // 2, plain(STEP), size, plain(0)))
+
+
+@step
+def _peak(marks: Ints, gains: Floats, probe: int, low: int, high: int) -> int:
+    """Return the row in a range where a probe gains most, or -1."""
+    best = -1
+    for row in range(low, high):
+        is_better = best < 0 or gains[row, probe] > gains[best, probe] + 1e-6
+        if is_better and has_room(marks, PROBES[probe, 0], row):
+            best = row
+    return best
+
+
+@step
+def offer_finds(plans: Plans, gains: Floats, classes: Ints, dropped: int) -> None:
+    """Offer the best events of a scan, in place of the first break or before it."""
+    marks = plans.marks
+    low = max(marks[p.START] - 1, 0) + marks[p.MIN_SIZE]
+    high = plans.ahead[dropped, ROW] - marks[p.MIN_SIZE] + 1
+    for probe in range(N_PROBES):
+        shape, duration = PROBES[probe, 0], PROBES[probe, 1]
+        row = _peak(marks, gains, probe, low, high)
+        if row < 0:
+            continue
+        size = classes[row, probe]
+        _offer_one(plans, dropped, (row, shape, size, duration))
+        for rows in _RAMPS[1 : 3 if shape == STEP else 0]:
+            _offer_one(plans, dropped, (row - rows // 2, plain(RAMP), size, rows))
+        if dropped or not (shape == STEP or shape == FADE):
+            continue
+        # Outliers blur the scan, so the row before its best gets a chance, as do lesser peaks.
+        _offer_one(plans, dropped, (row - 1, shape, size + (shape == STEP), duration))
+        for side in range(2 if duration < _HALF_LIVES[2] else 0):
+            start, stop = (row + _APART, high) if side else (low, row - _APART)
+            other = _peak(marks, gains, probe, start, stop)
+            if other >= 0:
+                _offer_one(plans, dropped, (other, shape, classes[other, probe], duration))
+        for k in range(0, len(_EPISODES) if shape == FADE else 0, 2 if duration > 3 else 1):
+            _offer_two(plans, dropped, (row, plain(STEP), size, int(_EPISODES[k] * duration)))

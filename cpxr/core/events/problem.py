@@ -1,0 +1,151 @@
+"""From a group's design to the event model's problem, on the linear or the log scale."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.events import errors as e
+from cpxr.core.events import layout as at
+from cpxr.core.events.layout import N_CYCLE_STATES, Problem, Solution
+from cpxr.core.events.shapes import DURATION, N_FIELDS, ROW, SHAPES, SHORTEST, SPREAD
+from cpxr.core.models.design import Design
+from cpxr.core.models.model import Model, Spec
+
+_MEDIAN_STEP = 0.954  # between two Gaussian values, in their standard deviation
+_LEAST_NOISE = 1e-6  # of the range. Below it the filter's covariances lose their digits.
+
+
+class Scaled(NamedTuple):
+    """A problem, and the way back from it to the user's units."""
+
+    problem: Problem
+    members: Ints  # The series of the group that have rows.
+    centre: Floats  # (member,)
+    unit: Floats
+    is_log: bool
+    step: float  # The usual time between rows.
+    waves: Ints  # the columns of the terms
+    regressors: Ints
+    means: Floats  # (member, regressor)
+    sizes: Floats
+    offset: float  # From a solution's score to the log density of the user's values.
+
+
+def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
+    """Return the problem that a spec of the event model sets."""
+    terms, members = model.terms, design.counts.nonzero()[0]
+    values, weights = design.values[members], design.weights[members]
+    columns = np.array(spec.columns, np.int64)
+    regressors = columns[columns >= terms.wave_columns.stop]
+    waves = columns[(columns >= terms.wave_columns.start) & (columns < terms.wave_columns.stop)]
+    length, y, offset = len(design.rows), values[:, -1], 0.0
+    floor = np.broadcast_to(design.deviation[members, None], y.shape)
+    if spec.is_log:
+        y, floor, weights, offset = _logarithms(y, floor, weights, design.width[members, -1])
+
+    tables = np.zeros((len(members), length, at.LOADS + len(regressors) + N_CYCLE_STATES))
+    centre, unit, extent = np.empty((3, len(members)))
+    means, sizes = np.empty((2, len(members), len(regressors)))
+    for s, table in enumerate(tables):
+        used = weights[s] > 0
+        own, least = y[s, used], np.maximum(floor[s], _LEAST_NOISE * np.ptp(y[s, used]))
+        low, centre[s], high = _quantiles(own, (0.1, 0.5, 0.9))
+        [moves] = _quantiles(np.abs(np.diff(own)), (0.5,))
+        unit[s] = max(moves / _MEDIAN_STEP, least[used].min())
+        extent[s] = max(high - low, np.ptp(own) / 20, unit[s]) / unit[s]
+        table[:, at.REST] = np.where(used, (y[s] - centre[s]) / unit[s], 0.0)
+        table[:, at.WEIGHT], table[:, at.FLOOR] = weights[s], (least / unit[s]) ** 2
+        if len(regressors):
+            x = values[s, regressors]
+            means[s] = x[:, used].mean(axis=1)
+            sizes[s] = np.where(design.width[members[s], regressors], x[:, used].std(axis=1), np.inf)
+            table[:, at.LOADS : -N_CYCLE_STATES] = (x.T - means[s]) / sizes[s] * used[:, None]
+        offset -= len(own) * math.log(unit[s])
+
+    time = design.trend(terms, design.rows)[members[0]]
+    [step] = _quantiles(np.diff(time), (0.5,))
+    elapsed = np.diff(time, prepend=time[0] - step) / step
+    tables[..., at.ELAPSED] = elapsed
+    # Months differ by days. Rounding that away spares the filter its powers.
+    tables[..., at.GAP] = gaps = np.where(elapsed > 0.75, elapsed.round(), elapsed.clip(1e-3))
+    own_waves = waves - terms.wave_columns.start
+    edges = np.unique(own_waves.searchsorted(np.cumsum([0, *terms.cycles])))
+    turns = np.array(terms.turns)[own_waves[edges[:-1]]]
+    share = (design.rows[-1] - design.rows[0] + 1) / design.y.shape[1]
+    shapes = np.zeros(DURATION, np.bool_)
+    shapes[[SHAPES[name] for name in spec.shapes]] = True
+    problem = Problem(
+        tables[..., at.REST].copy(),
+        tables,
+        extent,
+        terms.waves[own_waves][:, design.rows].T.copy(),
+        edges,
+        np.maximum(length / np.maximum(turns * share, 1e-9), 1).astype(np.int64),
+        spec.adapts,
+        shapes,
+        *_limits(spec, model, len(waves) > 0, bool(np.any(gaps != 1))),
+        int(model.shortest_regime(spec, length)),
+        model.fewest,
+        length if model.most is None else model.most,
+        model.known is not None,
+    )
+    return Scaled(
+        problem, members, centre, unit, spec.is_log, step, waves, regressors, means, sizes, offset
+    )
+
+
+def _quantiles(values: Floats, shares: tuple[float, ...]) -> list[float]:
+    """Return quantiles that do not depend on the values' sign, faster than numpy's."""
+    ordered, last = np.sort(values), len(values) - 1
+    ranks = [round(share * last, 6) for share in shares]
+    return [float(ordered[math.floor(rank)] + ordered[math.ceil(rank)]) / 2 for rank in ranks]
+
+
+def _logarithms(
+    y: Floats, floor: Floats, weights: Floats, width: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    """Return the series, their floors and weights on the log scale, and the log Jacobian.
+
+    A value that is not positive is an outlier, which is as likely anywhere in the series' range.
+    """
+    is_positive, n = (weights > 0) & (y > 0), np.count_nonzero(weights, axis=1)
+    y = np.where(is_positive, y, np.max(y, axis=1, keepdims=True))
+    lost = n - is_positive.sum(axis=1)
+    offset = lost * np.log(np.maximum(lost, 1) / n / width) + (n - lost) * np.log1p(-lost / n)
+    logs = np.log(y)
+    return logs, floor / y, weights * is_positive, float(offset.sum() - logs[is_positive].sum())
+
+
+def _limits(spec: Spec, model: Model, has_waves: bool, has_gaps: bool) -> tuple[Ints, Ints]:
+    """Return the lowest and the highest rung of each trait."""
+    lowest, highest, plain = np.zeros(e.N_TRAITS, np.int64), e.HIGHEST.copy(), []
+    if spec.errors == "white":
+        plain += [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME]
+    if spec.errors == "persistent":
+        lowest[e.PERSISTENCE] = 1
+    if spec.noise == "normal":
+        plain += [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.MEMORY]
+    if spec.noise == "normal" or not has_waves:
+        plain += [e.BY_SINE, e.BY_COSINE]
+    if not has_gaps:
+        plain += [e.BY_TIME]
+    if spec.trend == "c":
+        plain += [e.TREND]
+    lowest[e.TREND] = spec.trend == "ct"
+    lowest[plain] = highest[plain] = e.PLAIN[plain]
+    return lowest, highest
+
+
+def first_guess(problem: Problem, known: Ints | None) -> Solution:
+    """Return errors that let any series' waves be seen, and the breaks that are given."""
+    rungs = e.PLAIN.copy()
+    rungs[[e.PERSISTENCE, e.GAIN, e.SHARE, e.TREND]] = 8, 5, 3, 1
+    rungs = np.tile(rungs.clip(problem.lowest, problem.highest), (len(problem.y), 1))
+    breaks = np.zeros((0 if known is None else len(known), N_FIELDS), np.int64)
+    if known is not None:
+        shape = problem.shapes.argmax()
+        breaks[:, ROW], breaks[:, shape] = known, 1 if shape == SPREAD else 2
+        breaks[:, DURATION] = SHORTEST * (shape in (SHAPES["ramp"], SHAPES["fade"]))
+    return Solution(breaks, rungs, np.zeros((len(rungs), problem.waves.shape[1])), 0.0)

@@ -1,0 +1,182 @@
+"""The search for the best breaks: sweeps along the series, with the errors refitted between."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Ints, kernel, plain, routine
+from cpxr.core.events import errors as e
+from cpxr.core.events.layout import Problem, Solution
+from cpxr.core.events.moves import (
+    offer_adjustments,
+    offer_finds,
+    offer_mergers,
+    offer_reshapings,
+    offer_without,
+)
+from cpxr.core.events.plans import AHEAD, OFFERED, Plans, breaks_added, look_ahead, with_plan
+from cpxr.core.events.shapes import ROW
+from cpxr.core.events.tuning import AFRESH, NEARBY, WAVES, refit
+from cpxr.core.events.window import Window, judge, open_window, pass_break
+
+_WORTH = 1e-3
+_MOST_SWEEPS, _MOST_CHANGES = 60, 12
+_WITHIN_REACH = 9.0  # Errors that suit a change might make up for a loss of this much.
+_HOPELESS = 25.0
+
+
+class Sweep(NamedTuple):
+    """The breaks after a sweep, and the best changes of their number that it turned down."""
+
+    breaks: Ints
+    has_changed: bool
+    more: Ints
+    more_gain: float
+    fewer: Ints
+    fewer_gain: float
+
+
+@routine
+def _try_changes(window: Window, plans: Plans, scans: bool) -> None:
+    """Judge the breaks as they are, which is plan 0, and all changes to the first."""
+    n_ahead, none, one = plans.marks[AHEAD], plain(0), plain(1)
+    offer_without(plans, none)
+    if n_ahead:
+        offer_adjustments(plans)
+    judge(window, plans, plans.ahead[0, ROW] * scans)
+    if scans:
+        offer_finds(plans, window.gains, window.classes, none)
+    if n_ahead:
+        if scans:
+            judge(window, plans, none)
+        offer_without(plans, one)
+        offer_reshapings(plans)
+        if n_ahead > 1:
+            offer_mergers(plans)
+        judge(window, plans, plans.ahead[1, ROW] * scans)
+        if scans:
+            offer_finds(plans, window.gains, window.classes, one)
+    judge(window, plans, none)
+
+
+@routine
+def _sweep(problem: Problem, solution: Solution, fewest: int, most: int, rebate: float) -> Sweep:
+    """Improve each break in turn, and make at most one addition before each."""
+    (window, plans), breaks, passed = open_window(problem, solution), solution.breaks, plain(0)
+    more, fewer, more_gain, fewer_gain, has_changed = breaks, breaks, -np.inf, -np.inf, False
+    fresh = 0  # How many of the breaks ahead follow a stretch that has had its addition.
+    while True:
+        for turn in range(_MOST_CHANGES):
+            look_ahead(plans, breaks, passed)
+            _try_changes(window, plans, not (fresh or turn or problem.is_known))
+            best, top = 0, _WORTH
+            for plan in range(1, plans.marks[OFFERED]):
+                added = breaks_added(plans, plan)
+                gain = window.scores[plan] - window.scores[0] + rebate * added
+                if gain > top + 1e-6 and (not added or fewest <= len(breaks) + added <= most):
+                    best, top = plan, gain
+                elif added > 0 and gain > more_gain + 1e-6 and len(breaks) + added <= problem.most:
+                    more, more_gain = with_plan(plans, breaks, passed, plan), gain
+                elif added < 0 and gain > fewer_gain + 1e-6 and len(breaks) + added >= fewest:
+                    fewer, fewer_gain = with_plan(plans, breaks, passed, plan), gain
+            if not best:
+                break
+            added = breaks_added(plans, best)
+            fresh = max(fresh, 1) + added if added > 0 else max(fresh + added, 0)
+            breaks, has_changed = with_plan(plans, breaks, passed, best), True
+        if passed == len(breaks):
+            return Sweep(breaks, has_changed, more, more_gain, fewer, fewer_gain)
+        look_ahead(plans, breaks, passed)
+        pass_break(window, plans)
+        passed, fresh = passed + 1, max(fresh - 1, 0)
+
+
+@routine
+def _climb(problem: Problem, best: Solution, rival: Solution, bar: float) -> tuple[Solution, Solution]:
+    """Return a local optimum, and the best solution seen that has another number of breaks."""
+    for _ in range(_MOST_SWEEPS):
+        sweep, before = _sweep(problem, best, problem.fewest, problem.most, 0.0), best.score
+        if sweep.has_changed:
+            effort = AFRESH if len(sweep.breaks) != len(best.breaks) else NEARBY
+            best, rival = _ranked(best, rival, refit(problem, best, sweep.breaks, effort))
+        if best.score + 2 * (best.score - before) < bar - _HOPELESS:
+            break
+        if best.score > before + 0.5:
+            continue
+        # Persistent errors stand in for a break, and a break for them. Only both can change.
+        before, start = best.score, best
+        for breaks, gain in ((sweep.more, sweep.more_gain), (sweep.fewer, sweep.fewer_gain)):
+            if gain > -_WITHIN_REACH * (1 + (len(breaks) < len(start.breaks))):
+                best, rival = _ranked(best, rival, refit(problem, start, breaks, plain(AFRESH)))
+        if best.score == before:
+            break
+    return best, rival
+
+
+@routine
+def _ranked(best: Solution, rival: Solution, other: Solution) -> tuple[Solution, Solution]:
+    if other.score > best.score + _WORTH:
+        best, other = other, best
+    if len(rival.breaks) == len(best.breaks) or (
+        len(other.breaks) != len(best.breaks) and other.score > rival.score
+    ):
+        rival = other
+    return best, rival
+
+
+@routine
+def _grown(problem: Problem, solution: Solution) -> Solution:
+    """Add the best break, until there are as many as were asked for."""
+    while len(solution.breaks) < problem.most:
+        count = len(solution.breaks)
+        sweep = _sweep(problem, solution, count, count, 0.0)
+        if len(sweep.more) == count or (count >= problem.fewest and sweep.more_gain < 0):
+            break
+        solution = refit(problem, solution, sweep.more, plain(AFRESH))
+    return solution
+
+
+@routine
+def _from_white(problem: Problem, start: Solution, bar: float) -> Solution:
+    """Return the breaks that white errors need, for as long as they are catching up."""
+    rungs = start.rungs.copy()
+    for series in range(len(rungs)):
+        for trait in (e.PERSISTENCE, e.RUN, e.CARRY, e.MEMORY):
+            rungs[series, trait] = problem.lowest[trait]
+        rungs[series, e.TREND] = max(rungs[series, e.TREND], min(problem.highest[e.TREND], 1))
+    white = refit(problem, Solution(start.breaks, rungs, start.coef, 0.0), start.breaks, plain(WAVES))
+    for _ in range(_MOST_SWEEPS):
+        sweep, before = _sweep(problem, white, problem.fewest, problem.most, 0.0), white.score
+        if not sweep.has_changed:
+            break
+        white = refit(problem, white, sweep.breaks, plain(WAVES))
+        if white.score > bar or white.score + 1.5 * (white.score - before) < bar:
+            break
+    return white
+
+
+@kernel
+def search(problem: Problem, start: Solution, bar: float) -> tuple[Solution, Solution]:
+    """Return the best solution and its rival. Far below `bar`, the search gives up early."""
+    null = refit(problem, start, start.breaks, plain(WAVES))
+    null = refit(problem, null, start.breaks, plain(AFRESH))
+    null = refit(problem, null, start.breaks, plain(NEARBY))
+    if not problem.is_known and problem.most < problem.y.shape[1] // problem.min_size - 1:
+        null = _grown(problem, null)
+    elif problem.fewest and not problem.is_known:
+        null = _grown(problem, null)
+    best, rival = _climb(problem, null, null, bar)
+    is_white = True
+    for series in range(len(null.rungs)):
+        for trait in (e.PERSISTENCE, e.RUN, e.MEMORY):
+            is_white &= best.rungs[series, trait] == problem.lowest[trait]
+    if is_white or problem.is_known or best.score < bar - _HOPELESS:
+        return best, rival
+    white = _from_white(problem, null, best.score)
+    if len(white.breaks):
+        other = refit(problem, white, white.breaks, plain(AFRESH))
+        if other.score > best.score - _HOPELESS:
+            other, second = _climb(problem, other, other, best.score)
+            best, rival = _ranked(best, rival, other)
+            best, rival = _ranked(best, rival, second)
+    return best, rival

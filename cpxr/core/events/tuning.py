@@ -1,0 +1,165 @@
+"""The errors and the waves that suit given breaks."""
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, routine
+from cpxr.core.compute.lanes import WIDTH, allocate
+from cpxr.core.events import errors as e
+from cpxr.core.events.errors import N_TRAITS, errors_price, set_traits
+from cpxr.core.events.filter import SCORE, begin, count_states, new_belief, run
+from cpxr.core.events.layout import GAINS, Problem, Solution
+from cpxr.core.events.shapes import N_FIELDS, ROW, places_price, shapes_price
+from cpxr.core.events.waves import refit_waves, table_of
+
+_WORTH = 0.1  # A smaller gain is not worth another run.
+_MOST_RUNS = 12
+_TO = 1000  # In a list of changes, _TO + r means "go to rung r".
+
+
+def _changes(*each: dict[int, int]) -> Ints:
+    return np.array([[one.get(trait, 0) for trait in range(N_TRAITS)] for one in each])
+
+
+_DRIFTS = [(0, 6), (1, 10), (2, 10), (3, 7), (4, 10), (4, 6), (6, 10), (6, 7), (6, 4)]
+_DRIFTS += [(8, 8), (8, 5), (10, 10), (10, 7), (10, 5), (10, 2)]
+_ANY_DRIFT = _changes(
+    *(
+        {e.PERSISTENCE: _TO + persistence, e.GAIN: _TO + gain, e.TREND: _TO + trend, e.CARRY: _TO}
+        for persistence, gain in _DRIFTS
+        for trend in (0, 1)
+    )
+)
+_WALK = {e.PERSISTENCE: _TO + e.WALK, e.GAIN: _TO + e.PURE, e.CARRY: _TO + 1, e.RUN: _TO}
+_ANY_OUTLIERS = _changes(
+    {e.SHARE: _TO, e.CARRY: _TO},
+    *({**_WALK, e.SHARE: _TO + 6, e.REACH: _TO + reach, e.SCALE: -reach} for reach in (0, 1)),
+    *(
+        {e.SHARE: _TO + share, e.REACH: _TO + reach, e.SIDE: _TO + side, e.SCALE: scale}
+        | {e.RUN: _TO + run, e.CARRY: _TO}
+        for share, reach, scale, run in [
+            *[(2, 3, 0, 0), (2, 6, 0, 0), (4, 1, 0, 0), (4, 4, 0, 0), (5, 2, -1, 0)],
+            *[(6, 0, -1, 0), (6, 2, -1, 1), (6, 4, -3, 1), (5, 5, -1, 2)],
+        ]
+        for side in (0, 2, 4)
+    ),
+)
+_NEIGHBOURS = _changes(
+    *({trait: way} for trait in range(N_TRAITS) if trait != e.CARRY for way in (-1, 1)),
+    *({e.PERSISTENCE: way, e.GAIN: -way} for way in (-1, 1)),
+    {e.PERSISTENCE: _TO},
+    {e.SHARE: _TO},
+    {e.MEMORY: 3},
+    {e.REACH: 1, e.SCALE: -1},
+)
+
+
+@routine
+def as_plan(breaks: Ints, length: int) -> Ints:
+    """Return the breaks as the one plan of all lanes."""
+    plans = np.zeros((1, len(breaks) + 1, N_FIELDS), np.int64)
+    for j in range(len(breaks)):
+        for field in range(N_FIELDS):
+            plans[0, j, field] = breaks[j, field]
+    plans[0, len(breaks), ROW] = length
+    return plans
+
+
+@routine
+def traits_of(rungs: Ints) -> Floats:
+    """Return the values of rungs on (lane, trait). Lanes beyond the last share its values."""
+    traits = allocate(plain(N_TRAITS))
+    for lane in range(WIDTH):
+        set_traits(traits, lane, rungs[min(lane, len(rungs) - 1)])
+    return traits
+
+
+@kernel
+def run_whole(table: Floats, extent: float, breaks: Ints, rungs: Ints, track: Floats) -> Floats:
+    """Return the belief after the last row, for rungs on (lane, trait)."""
+    traits, belief = traits_of(rungs), new_belief(table)
+    begin(table, extent, traits, belief)
+    run(table, as_plan(breaks, len(table)), traits, belief, (plain(0), len(table)), track)
+    return belief
+
+
+@routine
+def _try(
+    problem: Problem, series: int, table: Floats, breaks: Ints, rungs: Ints, changes: Ints
+) -> tuple[Ints, Floats]:
+    """Return the rungs themselves and after each change, with their scores."""
+    tried = np.empty((len(changes) + 1, N_TRAITS), np.int64)
+    for lane in range(len(tried)):
+        for trait in range(N_TRAITS):
+            change = changes[lane - 1, trait] if lane else 0
+            rung = change - _TO if change >= _TO else rungs[trait] + change
+            tried[lane, trait] = min(max(rung, problem.lowest[trait]), problem.highest[trait])
+    scores = run_whole(table, problem.extent[series], breaks, tried, np.empty((0, 0)))[SCORE]
+    for lane in range(len(tried)):
+        scores[lane] -= errors_price(tried[lane])
+    return tried, scores
+
+
+@routine
+def _tune(
+    problem: Problem, series: int, table: Floats, breaks: Ints, rungs: Ints, is_fresh: bool
+) -> Ints:
+    """Climb the ladders. All changes that help are taken together, unless that does harm."""
+    best, top, is_joint = rungs, -np.inf, False
+    for turn in range(0 if is_fresh else 2, _MOST_RUNS):
+        changes = _ANY_DRIFT if turn == 0 else _ANY_OUTLIERS if turn == 1 else _NEIGHBOURS
+        tried, scores = _try(problem, series, table, breaks, rungs, changes)
+        before, rungs, n_helpful = top, tried[0].copy(), 0
+        gains = np.zeros(N_TRAITS)
+        for lane in range(len(tried)):
+            if scores[lane] > top + 1e-6:
+                best, top = tried[lane], scores[lane]
+            gain = scores[lane] - scores[0]
+            if gain > _WORTH:
+                n_helpful += 1
+                for trait in range(N_TRAITS):
+                    if tried[lane, trait] != tried[0, trait] and gain > gains[trait] + 1e-6:
+                        rungs[trait], gains[trait] = tried[lane, trait], gain
+        was_harmful = is_joint and scores[0] < before
+        if turn > 1 and not n_helpful and not was_harmful:
+            break
+        is_joint = turn > 1 and not was_harmful
+        if not is_joint:
+            rungs = best
+    return best
+
+
+@routine
+def _score_one(
+    problem: Problem, series: int, breaks: Ints, rungs: Ints, coef: Floats
+) -> tuple[float, Floats]:
+    """Return a series' score, and better coefficients for its waves."""
+    table = table_of(problem, series, coef)
+    track = np.empty((len(table) if len(coef) else 0, GAINS + count_states(table)))
+    belief = run_whole(table, problem.extent[series], breaks, rungs.reshape(1, N_TRAITS), track)
+    better, price = refit_waves(problem, series, table, track, coef)
+    return belief[SCORE, 0] - price - errors_price(rungs), better
+
+
+KEEP, WAVES, NEARBY, AFRESH = range(4)
+
+
+@kernel
+def refit(problem: Problem, start: Solution, breaks: Ints, effort: int) -> Solution:
+    """Score other breaks. By `effort`, keep all else, refit the waves, or tune the errors too."""
+    rungs, coef = start.rungs.copy(), start.coef.copy()
+    total = -places_price(len(breaks), problem.y.shape[1]) - shapes_price(breaks)
+    for series in range(len(rungs)):
+        own, waves = rungs[series], coef[series]
+        if effort > KEEP and len(waves):
+            waves = _score_one(problem, series, breaks, own, waves)[1]
+        if effort > WAVES:
+            table = table_of(problem, series, waves)
+            own = _tune(problem, series, table, breaks, own, effort == AFRESH)
+            if len(waves):
+                waves = _score_one(problem, series, breaks, own, waves)[1]
+        total += _score_one(problem, series, breaks, own, waves)[0]
+        for trait in range(N_TRAITS):
+            rungs[series, trait] = own[trait]
+        for wave in range(len(waves)):
+            coef[series, wave] = waves[wave]
+    return Solution(breaks, rungs, coef, total)

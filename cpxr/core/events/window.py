@@ -1,0 +1,110 @@
+"""A stretch of the series in which plans are judged, 32 at a time.
+
+The window begins after one break, where the filter's belief is kept, and ends a few breaks later.
+Trying a change then takes a time that does not grow with the series.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints, routine, step
+from cpxr.core.compute.lanes import WIDTH, allocate, load, store
+from cpxr.core.events import plans as p
+from cpxr.core.events.errors import N_TRAITS
+from cpxr.core.events.filter import SCORE, begin, count_states, new_belief, run
+from cpxr.core.events.layout import GAINS, Problem, Solution
+from cpxr.core.events.plans import DEPTH, MOST_PLANS, Plans, breaks_added
+from cpxr.core.events.scan import N_PROBES, scan, scan_spread
+from cpxr.core.events.shapes import N_FIELDS, ROW, SPREAD, places_price, shapes_price
+from cpxr.core.events.tuning import traits_of
+from cpxr.core.events.waves import leading_cycle, table_of
+
+
+class Window(NamedTuple):
+    """The filter's place in a group of series, and what it found of the plans."""
+
+    tables: Floats  # (series, row, column)
+    traits: Floats  # (series, trait, lane)
+    beliefs: Floats  # (series, slot, lane), before the first row
+    belief: Floats
+    track: Floats
+    scores: Floats  # (plan,)
+    gains: Floats  # (row, probe)
+    classes: Ints
+
+
+@step
+def _copy_lanes(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        store(target, i, load(source, i))
+
+
+@routine
+def open_window(problem: Problem, solution: Solution) -> tuple[Window, Plans]:
+    """Return a window at the first row, and room for its plans."""
+    (n_series, length, _), belief = problem.tables.shape, new_belief(problem.tables[0])
+    window = Window(
+        np.empty(problem.tables.shape),
+        allocate(n_series * N_TRAITS).reshape((n_series, N_TRAITS, WIDTH)),
+        allocate(n_series * len(belief)).reshape((n_series, len(belief), WIDTH)),
+        belief,
+        np.empty((length, GAINS + count_states(problem.tables[0]))),
+        np.empty(MOST_PLANS),
+        np.empty((length, N_PROBES)),
+        np.empty((length, N_PROBES), np.int64),
+    )
+    marks = np.zeros(p.ALLOWS + N_FIELDS, np.int64)
+    marks[p.LENGTH], marks[p.MIN_SIZE], marks[p.IS_KNOWN] = length, problem.min_size, problem.is_known
+    for shape in range(len(problem.shapes)):
+        marks[p.ALLOWS + shape] = problem.shapes[shape]
+    for s in range(n_series):
+        table = table_of(problem, s, solution.coef[s])
+        for row in range(length):
+            for column in range(table.shape[1]):
+                window.tables[s, row, column] = table[row, column]
+        _copy_lanes(traits_of(solution.rungs[s : s + 1]), window.traits[s])
+        begin(table, problem.extent[s], window.traits[s], window.beliefs[s])
+        cycle = leading_cycle(problem.cycles, solution.coef[s])
+        if cycle >= 0:
+            marks[p.PERIOD] = max(marks[p.PERIOD], problem.periods[cycle])
+    sets = np.empty((MOST_PLANS + 2, DEPTH, N_FIELDS), np.int64)
+    return window, Plans(marks, sets[0], sets[1], sets[2:])
+
+
+@routine
+def pass_break(window: Window, plans: Plans) -> None:
+    """Move the window's start to just after its first break."""
+    marks, row = plans.marks, plans.ahead[0, ROW]
+    ahead, span = plans.ahead.reshape((1, DEPTH, N_FIELDS)), (marks[p.START], row + 1)
+    for s in range(len(window.tables)):
+        run(window.tables[s], ahead, window.traits[s], window.beliefs[s], span, window.track[:0])
+    marks[p.START] = row + 1
+    if plans.ahead[0, SPREAD]:
+        marks[p.LAST_SPREAD] = row
+
+
+@routine
+def judge(window: Window, plans: Plans, scanned: int) -> None:
+    """Score the plans not yet judged. Scan the rows before `scanned` under the first of them."""
+    marks = plans.marks
+    span = (marks[p.START], marks[p.STOP])
+    for row in range(span[0], span[1] if scanned else 0):
+        for probe in range(N_PROBES):
+            window.gains[row, probe], window.classes[row, probe] = 0.0, 0
+    for low in range(marks[p.JUDGED], marks[p.OFFERED], WIDTH):
+        high = min(low + WIDTH, marks[p.OFFERED])
+        track = window.track if scanned and low == marks[p.JUDGED] else window.track[:0]
+        for i in range(low, high):
+            window.scores[i] = -places_price(marks[p.COUNT] + breaks_added(plans, i), marks[p.LENGTH])
+            window.scores[i] -= shapes_price(plans.offered[i])
+        for s in range(len(window.tables)):
+            _copy_lanes(window.beliefs[s], window.belief)
+            table = window.tables[s]
+            run(table, plans.offered[low:high], window.traits[s], window.belief, span, track)
+            for i in range(low, high):
+                window.scores[i] += window.belief[SCORE, i - low]
+            if len(track):
+                scan(table, track, span, window.gains, window.classes)
+                scan_spread(track, (span[0], scanned), window.gains, window.classes)
+    marks[p.JUDGED] = marks[p.OFFERED]
