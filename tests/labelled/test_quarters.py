@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import cpxr  # noqa: F401
-from cpxr.labelled.quarters import are_quarters
+import cpxr
+from cpxr.labelled.quarters import quarter_names
 
 
 def shifted(time, at=35):
@@ -37,7 +37,15 @@ def test_summaries_and_messages(time):
 
 @pytest.mark.parametrize("step", ["MS", "2QS", "YS", "YE", "QS-DEC", "QE-JAN", "91D"])
 def test_other_dates_are_no_quarters(step):
-    assert not are_quarters(pd.date_range("1970", periods=60, freq=step))
+    assert quarter_names(pd.date_range("1970", periods=60, freq=step), None) is None
+
+
+@pytest.mark.parametrize("step", ["Q-MAR", "Q-JAN", "Q-NOV"])
+def test_fiscal_quarters_keep_their_names(step):
+    quarters = pd.period_range("1970Q1", periods=60, freq=step)
+    series = pd.Series(shifted(quarters.start_time).values, quarters)
+    assert "- 1978Q4 (" in cpxr.detect(series, trend="c").cp.summary()
+    assert cpxr.detect(series, trend="c", known_breaks="1978Q4").is_break[35]
 
 
 def test_a_short_plot_marks_quarters():

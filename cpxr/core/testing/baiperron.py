@@ -119,7 +119,7 @@ class Table:
             if not is_robust:
                 freedom = null.freedom - counts * null.n_breaking
                 return classical_wald(explained[:, 1:].T, errors, freedom[:, None]).T / counts
-            walds = [splits.robust(errors, Robust.of(null, 1, edge))]
+            walds = [splits.largest(errors, Robust.of(null, 1, edge))]
             for m in range(2, most + 1):
                 walds.append(robust_wald(null, errors, dates[:, m, :m], Robust.of(null, m, edge)))
             return np.column_stack(walds) / counts
@@ -139,7 +139,7 @@ class Table:
 
         def statistics(drawn: Floats, is_robust: bool = self.draws_are_robust) -> Floats:
             if not is_robust:
-                return splits.classical(drawn)
+                return splits.largest(drawn)
             return robust_wald(null, drawn, splits.best(drawn)[1][:, None], robust)
 
         if self.request.is_robust and self.clear.n_breaks > m + 1:

@@ -16,7 +16,6 @@ _ENOUGH = 100  # draws above the statistic, which give the p-value to a tenth of
 _FEWEST = 10  # With fewer above it, the tail is extrapolated.
 _WORK = 2**32  # in all batches, counted in rows times squared terms
 _NUMBERS_AT_ONCE, _MOST_KEPT = 2**21, 4096
-_ROWS_PER_TERM_IN_THE_LIMIT, _ROWS_IN_THE_LIMIT = 50, 150
 
 # The series of a panel often share their terms, and then their draws.
 _kept: dict[Hashable, Floats] = {}
@@ -24,7 +23,7 @@ _kept: dict[Hashable, Floats] = {}
 
 def is_long(null: Null, shortest: int) -> bool:
     """Say whether regimes are so long that a HAC statistic is distributed as a classical one."""
-    return shortest >= max(_ROWS_IN_THE_LIMIT, _ROWS_PER_TERM_IN_THE_LIMIT * null.n_breaking)
+    return shortest >= max(min(max(50 * null.n_breaking, 150), 600), 10 * null.n_breaking)
 
 
 def persistence(null: Null, errors: Floats) -> float:
@@ -71,7 +70,9 @@ class Bootstrap:
 
     def _batch(self, number: int) -> Floats:
         if (found := _kept.get((self._key, number))) is None:
-            rng, size = np.random.default_rng([self.seed, number]), _NUMBERS_AT_ONCE
+            # The key keeps these numbers apart from data that were drawn with the same seed.
+            rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1998, number)))
+            size = _NUMBERS_AT_ONCE
             pieces = np.array_split(
                 range(_BATCH), min(_BATCH * self.null.length // size + 1, _BATCH)
             )

@@ -60,14 +60,11 @@ class Splits:
         """Return the most of the squares that one break explains, and its date."""
         return _best_splits(self.null.terms, self.dates, self._whitening, errors)
 
-    def classical(self, errors: Floats) -> Floats:
-        """Return the largest classical statistic."""
-        freedom = self.null.freedom - self.null.n_breaking
-        return classical_wald(self.best(errors)[0], errors, freedom)
-
-    def robust(self, errors: Floats, robust: Robust) -> Floats:
-        """Return the largest HAC statistic, with the residuals of the least-squares date."""
-        null, best = self.null, self.best(errors)[1]
+    def largest(self, errors: Floats, robust: Robust | None = None) -> Floats:
+        """Return the largest statistic. A HAC one takes the residuals of the least-squares date."""
+        null, (explained, best) = self.null, self.best(errors)
+        if robust is None:
+            return classical_wald(explained, errors, null.freedom - null.n_breaking)
         return _sup_walds(
             null.terms, null.leverage, self.dates, self._overlap, errors, best, robust
         )

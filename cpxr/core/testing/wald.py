@@ -17,6 +17,7 @@ from cpxr.core.testing.statistics import Robust, Splits, robust_wald
 
 TRIMMING = 0.15
 MOST_DATES = 5000  # In a longer series, evenly spaced dates are tried.
+_WORK_A_DRAW, _FEWEST_DATES = 250_000, 30
 
 
 def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]:
@@ -75,9 +76,8 @@ def sup_wald(
     if not k or null.freedom - k < 1 or 2 * edge > null.length:
         return np.nan, np.nan
     splits = Splits(null, trimmed_dates(null.length, edge))
-    robust = partial(splits.robust, robust=Robust.of(null, 1, edge))
-    statistics = robust if is_robust else splits.classical
-    [statistic] = statistics(errors[None])
+    robust = Robust.of(null, 1, edge) if is_robust else None
+    [statistic] = splits.largest(errors[None], robust)
     if is_long(null, edge):
         # A trend's information grows with the cube of the rows, so the process decorrelates sooner.
         duration = 2 * math.log((1 - trim) / trim) * (k + 2 * null.has_trend) / k
@@ -85,8 +85,14 @@ def sup_wald(
     memory = 0.0
     if is_robust:
         memory = persistence(clear_fit(null, [splits.best(errors[None])[1]], errors), errors)
+    drawn, compared = splits, statistic
+    if (stride := len(splits.dates) * k * len(null.terms) ** 2 // _WORK_A_DRAW) > 1:
+        # With many terms the draws try fewer dates, and so must the series that they judge.
+        drawn = Splits(null, splits.dates[:: min(stride, len(splits.dates) // _FEWEST_DATES + 1)])
+        [compared] = drawn.largest(errors[None], robust)
+    statistics = partial(drawn.largest, robust=robust)
     bootstrap = Bootstrap(null, statistics, ("sup-Wald", edge, is_robust), memory, seed)
-    pvalue = bootstrap.pvalue(statistic, k, null.freedom - k)
+    pvalue = bootstrap.pvalue(compared, k, null.freedom - k)
     # Far out, the sum of every date's own p-value is a closer bound than the draws can give.
     bound = 1.0 if is_robust else len(splits.dates) * fdtrc(k, null.freedom - k, statistic / k)
     return statistic, min(pvalue, bound)

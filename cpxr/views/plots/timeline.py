@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from cpxr.labelled.fit.reopened import Fit
-from cpxr.labelled.quarters import are_quarters, as_quarter
+from cpxr.labelled.quarters import quarter_names
 from cpxr.labelled.time.timeaxis import TimeAxis
 from cpxr.views.plots import style
 
@@ -56,7 +56,7 @@ class Timeline:
             self.x = np.arange(len(axis), dtype=float)
         else:
             self.x = axis.values.astype(float)
-        self.units, self._labels = units, axis.labels
+        self.units, self._quarters = units, quarter_names(axis.labels, axis.year_end) or []
         is_evident = self._kind == "dates" and name.lower() in ("time", "date") and not units
         self.name = "" if is_evident else f"{name} ({units})" if units else name
 
@@ -117,7 +117,7 @@ class Timeline:
             formatter.set_powerlimits((-4, 7))
         # Over more years than this, the ticks are whole years anyway.
         shown = self.x[(self.x >= low) & (self.x <= high)]
-        if 0 < len(shown) <= _MOST_QUARTERS and are_quarters(self._labels):
+        if 0 < len(shown) <= _MOST_QUARTERS and self._quarters:
             step = next((n for n in (1, 2, 4) if len(shown) <= n * most), 8)
             locator = ticker.FixedLocator(shown[::step].tolist())
             formatter = ticker.FuncFormatter(self._quarter_at)
@@ -125,7 +125,7 @@ class Timeline:
         axis.set_major_formatter(formatter)
 
     def _quarter_at(self, place: float, _: Any) -> str:
-        return as_quarter(self._labels[np.abs(self.x - place).argmin()])
+        return self._quarters[np.abs(self.x - place).argmin()]
 
     def _text_at(self, place: float, _: Any) -> str:
         row = round(place)
