@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats, Ints, kernel, step, summing_step
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step, summing_step
 
 _NEW = 1e-7  # the least length of a direction that a break adds
 
@@ -41,7 +41,7 @@ def quadratic_form(matrix: Floats) -> float:
     for j in range(size):
         largest = max(largest, matrix[j, j])
     matrix[size, size] = 0.0
-    eliminate(matrix, size - size, size, 1e-10 * largest)
+    eliminate(matrix, plain(0), size, 1e-10 * largest)
     return -matrix[size, size]
 
 

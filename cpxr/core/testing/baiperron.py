@@ -17,6 +17,10 @@ from cpxr.core.testing.wald import MOST_DATES, shortest_regime, sup_wald, trimme
 BY_COUNT = ("rss", "bic", "lwz", "sup_f", "sup_f_pvalue", "sequential", "sequential_pvalue")
 OVERALL = ("udmax", "udmax_pvalue", "wdmax", "wdmax_pvalue")
 SIZES = ("rows", "n_breaking", "n_fixed")
+NOT_A_REGRESSION = (
+    "bai_perron() tests a regression, and this fit has the event model. Name the regression, as "
+    "in detect(..., trend='c').cp.bai_perron(), and leave out shapes=."
+)
 _DRAWN_DATES = 256  # In a longer series, the bootstrap tries evenly spaced dates.
 _WDMAX_LEVEL = 0.05
 
@@ -44,6 +48,8 @@ def bai_perron_tables(model: Model, request: Request, *arrays: Any) -> dict[str,
     result = {name: np.full((*shape, request.max_breaks + 1), np.nan) for name in BY_COUNT}
     result |= {name: np.full(shape, np.nan) for name in (*OVERALL, *SIZES)}
     for group, contest in restore(stored, model):
+        if contest.winner.spec.is_events:
+            raise ValueError(NOT_A_REGRESSION)
         for series, null, errors in nulls(contest):
             sizes = null.length, null.n_breaking, len(null.terms) - null.n_breaking
             found: dict[str, Any] = dict(zip(SIZES, sizes, strict=True))

@@ -72,10 +72,8 @@ class Bootstrap:
         if (found := _kept.get((self._key, number))) is None:
             # The key keeps these numbers apart from data that were drawn with the same seed.
             rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1998, number)))
-            size = _NUMBERS_AT_ONCE
-            pieces = np.array_split(
-                range(_BATCH), min(_BATCH * self.null.length // size + 1, _BATCH)
-            )
+            n_pieces = min(_BATCH * self.null.length // _NUMBERS_AT_ONCE + 1, _BATCH)
+            pieces = np.array_split(range(_BATCH), n_pieces)
             found = np.concatenate([self.statistic(self._errors(len(p), rng)) for p in pieces])
             if len(_kept) >= _MOST_KEPT:
                 _kept.clear()

@@ -52,11 +52,11 @@ def nulls(contest: Contest) -> Iterator[tuple[int, Null, Floats]]:
     fitted = estimate.fitted(estimate.regimes().coef)
     for series in estimate.design.counts.nonzero()[0].tolist():
         columns, roots, errors = scores(estimate, series, fitted[series])
-        null = null_of(estimate, columns, roots)
+        null = _orthonormal(estimate, columns, roots)
         yield series, null, null.residuals(errors)
 
 
-def null_of(estimate: Estimate, columns: Floats, roots: Floats) -> Null:
+def _orthonormal(estimate: Estimate, columns: Floats, roots: Floats) -> Null:
     """Return the weighted columns made orthonormal, without those that the others explain."""
     if estimate.regression.has_const:
         columns = np.vstack([columns[0], columns[1:] - columns[1:].mean(axis=1, keepdims=True)])

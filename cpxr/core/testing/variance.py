@@ -5,16 +5,18 @@ and their long-run variance comes from the slowest cosines, which are slower tha
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.detection.contest import Contest
 from cpxr.core.detection.stored import Stored, restore
 from cpxr.core.models.model import Model
+from cpxr.core.noises import NOISES
 from cpxr.core.testing.bootstrap import Bootstrap
-from cpxr.core.testing.null import Null, null_of, own_rows, scores
+from cpxr.core.testing.null import Null, nulls, own_rows
 from cpxr.core.testing.wald import TRIMMING, shortest_regime
 
 _FEWEST_COSINES, _MOST_COSINES = 8, 100
@@ -26,20 +28,32 @@ def variance_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Flo
     stored = Stored(*arrays)
     result = np.full((2, *stored.y.shape[:2]), np.nan)
     for group, contest in restore(stored, model):
-        estimate, known = contest.estimate(), contest.group.known
-        if estimate.noise.is_counts:
+        if NOISES[contest.winner.spec.noise].is_counts:
             continue
-        design, fitted = estimate.design, estimate.fitted(estimate.regimes().coef)
-        for series in design.counts.nonzero()[0].tolist():
-            columns, roots, _ = scores(estimate, series, fitted[series])
-            breaks = own_rows(contest, series, estimate.breaks)
-            fit = null_of(estimate, columns, roots).broken_at(breaks)
-            errors = (estimate.values[series, -1] - fitted[series])[design.used[series]]
-            if np.abs(errors).max() > 1e-12 * design.width[series, -1]:
-                dates = None if known is None else breaks
-                found = variance_test(fit, errors * roots, dates, is_robust, model.seed)
-                result[:, group, series] = found
+        for series, fit, errors in _residuals(contest):
+            known = contest.group.known
+            dates = None if known is None else own_rows(contest, series, known)
+            result[:, group, series] = variance_test(fit, errors, dates, is_robust, model.seed)
     return {"statistic": result[0], "pvalue": result[1]}
+
+
+def _residuals(contest: Contest) -> Iterator[tuple[int, Null, Floats]]:
+    """Yield each series that has noise, its regression with the best breaks, and its residuals."""
+    breaks, own = contest.breaks[contest.best], None
+    if not contest.winner.spec.is_events:  # For that model, a regression stands in.
+        # The fit's own residuals, which an outlier spoils less than those of least squares.
+        estimate = contest.estimate()
+        own = estimate.values[:, -1] - estimate.fitted(estimate.regimes().coef)
+        own *= np.sqrt(estimate.design.weights)
+    for series, null, errors in nulls(contest):
+        fit = null.broken_at(own_rows(contest, series, breaks))
+        rest = fit.residuals(errors)
+        if rest @ rest > 1e-20 * errors @ errors:
+            yield (
+                series,
+                fit,
+                rest if own is None else own[series, contest.group.design.used[series]],
+            )
 
 
 def variance_test(

@@ -7,7 +7,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from cpxr.core.testing.baiperron import BY_COUNT, OVERALL, SIZES, Request, bai_perron_tables
+from cpxr.core.testing.baiperron import (
+    BY_COUNT,
+    NOT_A_REGRESSION,
+    OVERALL,
+    SIZES,
+    Request,
+    bai_perron_tables,
+)
 from cpxr.core.testing.wald import shortest_regime
 from cpxr.labelled import checks
 from cpxr.labelled.fit.reopened import Fit
@@ -88,6 +95,8 @@ def bai_perron(
 def _check_room(fit: Fit, request: Request) -> None:
     """Refuse, without computing, what the labels alone rule out."""
     rows, specs = fit.settings.length - fit.settings.n_lags, fit.model.specs
+    if all(spec.is_events for spec in specs):
+        raise ValueError(NOT_A_REGRESSION)
     if not any(spec.breaking for spec in specs):
         raise ValueError(_shortfall(request, rows, 0, 0))
     sizes = (rows, len(specs[0].breaking), len(specs[0].fixed))
