@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.signal import lfilter
 
 import cpxr
@@ -24,11 +23,11 @@ def study(replications=REPLICATIONS, lengths=LENGTHS, coefficients=COEFFICIENTS)
         title = f"Rejections (%) at the 5% level, cov={cov}, errors AR({memory})"
         yield f"{cov} {memory}", title, pd.DataFrame(rows).T.round(1)
 
-    rows = {name: _variance(draw, 2 * replications) for name, draw in NOISES.items()}
+    rows = {name: _variance(draw, replications) for name, draw in NOISES.items()}
     yield "variance", "The variance test's rejections (%), 500 rows", pd.DataFrame(rows).T.round(1)
 
     rows = {
-        (n, k, cov): {m: _counted(n, k, cov, m, replications // 5) for m in range(4)}
+        (n, k, cov): {m: _counted(n, k, cov, m, replications // 5) for m in (1, 2, 3)}
         for n in lengths[1:]
         for k in coefficients[:3:2]
         for cov in ("classical", "hac")
@@ -116,15 +115,15 @@ NOISES = {
 
 def _variance(draw, count):
     y, late = draw(np.random.default_rng(1), (count, 500)), np.arange(500) >= 250
-    fits = {
-        ratio: xr.DataArray(y * ratio**late, dims=("series", "time")).cp.detect(
-            trend="c", posterior=None
-        )
-        for ratio in (1, 1.5, 2)
+    quiet, wider = (
+        cpxr.detect(own, dim=1, trend="c", posterior=None).cp
+        for own in (y, y[: count // 5] * 1.5**late)
+    )
+    return {
+        "size": _percent(quiet.test("hac", "variance").pvalue),
+        "power": _percent(wider.test("hac", "variance").pvalue),
+        "classical size": _percent(quiet.test("classical", "variance").pvalue),
     }
-    found = {f"sigma x{r}": fit.cp.test(quantity="variance") for r, fit in fits.items()}
-    found["classical"] = fits[1].cp.test("classical", "variance")
-    return {name: _percent(result.pvalue) for name, result in found.items()}
 
 
 def _counted(length, k, cov, n_breaks, count):

@@ -63,12 +63,12 @@ def bai_perron(
     >>> import cpxr
     >>> fit = cpxr.datasets.nile().cp.detect("volume", trend="c")
     >>> table = fit.cp.bai_perron(max_breaks=2, cov="classical")
-    >>> table[["rss", "bic", "sup_f", "sequential_pvalue"]].to_dataframe().round(1)
-             rss     bic  sup_f  sequential_pvalue
+    >>> table[["rss", "bic", "sup_f", "sequential"]].to_dataframe().round(1)
+             rss     bic  sup_f  sequential
     m
-    0  2835156.7  1318.2    NaN                0.0
-    1  1597457.2  1270.1   75.9                0.5
-    2  1552923.6  1276.5   40.0                0.9
+    0  2835156.7  1318.2    NaN        75.9
+    1  1597457.2  1270.1   75.9         2.8
+    2  1552923.6  1276.5   40.0         0.9
     """
     fit, cov = Fit(dataset), checks.one_of("cov", cov, ("hac", "classical"))
     max_breaks = checks.whole_number("max_breaks", max_breaks, 1)

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.signal import lfilter
+from scipy.special import fdtrc
 from scipy.stats import chi2
 
 import cpxr
+from cpxr.core.testing.bootstrap import share_above
 from cpxr.core.testing.supwald import pvalue
+from tests.core.testing import oracles
 from tests.partial_oracle import dummies
 
 RNG = np.random.default_rng(0)
@@ -72,3 +76,40 @@ def test_the_limit_holds_for_many_coefficients(n_tested):
         # DeLong's expansion for a high boundary.
         expected = c * chi2.pdf(c, n_tested) * ((1 - n_tested / c) * duration + 4 / c)
         assert pvalue(c, n_tested, duration) == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("has_trend", [False, True])
+def test_the_robust_statistics_are_those_of_dense_matrices(has_trend):
+    y, options = lfilter([1], [1, -0.3, -0.4], Y - X @ [1, 2, 3]), {"trend": "c" + "t" * has_trend}
+    terms = np.column_stack([X, np.arange(120)])[:, : 3 + has_trend]
+    k, n_levels = terms.shape[1], 2 + 4 * has_trend
+    found = cpxr.detect(y, exog=X[:, 1:], **options).cp.test().statistic
+    assert found == pytest.approx(oracles.robust_sup_wald(y, terms, k, 18, has_trend))
+    found = cpxr.detect(y, exog=X[:, 1:], known_breaks=[30, 70], **options).cp.test().statistic
+    added = np.hstack([oracles.from_date(terms, date) for date in (30, 70)])
+    assert found == pytest.approx(oracles.robust_wald(y, terms, added, n_levels, 3 / (3 + k)))
+
+
+@pytest.mark.parametrize("cov", ["hac", "classical"])
+@pytest.mark.parametrize("length", [30, 60])
+def test_short_samples_keep_their_size(length, cov):
+    rng = np.random.default_rng(length)
+    options = {30: {"exog": rng.normal(size=(30, 4))}, 60: {"season": 12, "harmonics": 3}}[length]
+    fit = cpxr.detect(
+        rng.normal(size=(600, length)), dim=1, max_breaks=0, posterior=None, **options
+    )
+    assert 0.025 <= (fit.cp.test(cov).pvalue < 0.05).mean() <= 0.08
+
+
+def test_the_draws_are_not_the_data_of_the_same_seed():
+    regressors = np.random.default_rng(0).normal(size=(12, 300)).T
+    y = np.random.default_rng(1).normal(size=300) + 1.5 * (np.arange(300) >= 150)
+    assert cpxr.detect(y, exog=regressors, max_breaks=0).cp.test().pvalue < 1e-3
+
+
+def test_beyond_the_draws_p_values_follow_the_tail():
+    draws = 3 * np.random.default_rng(0).f(3, 40, 2000)
+    statistics = np.linspace(5, 60, 200)
+    found = np.array([share_above(draws, statistic, 3, 40) for statistic in statistics])
+    assert (np.diff(found) <= 0).all()
+    np.testing.assert_allclose(np.log10(found), np.log10(fdtrc(3, 40, statistics / 3)), rtol=0.2)
