@@ -22,13 +22,16 @@ from cpxr.labelled.time.timeaxis import TimeAxis
 
 @takes_arguments
 def detect(obj: Any, y: Hashable | Sequence[Hashable] | None = None, **options: Any) -> xr.Dataset:
-    """Find when the coefficients and the variance of a regression changed, in every series.
+    """Find when each series changed, what changed, and by how much.
 
-    The bare call, with no regression and no method named, is automatic. Each series gets the best
-    of 0, 1 or 2 lags, with or without a trend, with the daily, weekly and yearly cycles that it
-    shows, under Gaussian noise, t noise or counts, and with whatever does not break held fixed.
-    Name any of `exog`, `lags`, `trend` and `season` to get just that regression, with an intercept
-    unless ``trend="n"``, Gaussian noise and nothing fixed.
+    The bare call, with no regression and no method named, is automatic. It looks for events of
+    every shape, in errors that may persist and have outliers, with the daily, weekly and yearly
+    cycles that each series shows, on the linear and the log scale. That event model competes with
+    the paper's regressions on up to 2 lags and a trend, and with a model of counts.
+
+    Name `shapes` to get the event model alone. Without it, name any of `exog`, `lags`, `trend` and
+    `season` to get just that regression, with an intercept unless ``trend="n"``, Gaussian noise and
+    nothing fixed.
 
     Parameters
     ----------
@@ -88,6 +91,14 @@ def _refuse_a_lone_failure(status: int, inputs: Inputs, settings: Settings, mode
         present = present & (inputs.weights.variable > 0)
     if status == Status.too_short:
         raise ValueError(too_short(settings, model, max(int(present.sum()) - settings.n_lags, 0)))
+    if status == Status.not_positive:
+        y = inputs.y.variable
+        bad = (present & (y <= 0)).transpose(*y.dims).values
+        raise ValueError(
+            f"scale='log' is for positive values, but the series is {y.values[bad][0]:g} at "
+            f"{place(inputs.y, y, bad)}. Mask such rows with .where(data > 0), or use "
+            "scale='auto', which treats a few as outliers."
+        )
     if status == Status.not_counts:
         y = inputs.y.variable
         bad = (present & ((y < 0) | (abs(y - y.round()) >= 1e-5))).transpose(*y.dims).values

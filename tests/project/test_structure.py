@@ -23,7 +23,7 @@ FORBIDDEN = {
 ORDER = {
     "core": [
         *("compute", "segments", "noises", "models", "joint", "searches", "posteriors", "sampling"),
-        *("candidates", "detection", "testing", "answers"),
+        *("events", "candidates", "detection", "testing", "answers", "monitoring"),
     ],
     "labelled": [
         *("checks", "quarters", "time", "reading", "request", "running", "fit", "answers"),

@@ -5,10 +5,10 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from cpxr.core.detection.climb import Climb
 
 import cpxr  # noqa: F401
 from cpxr.core.detection import contest
-from cpxr.core.detection.climb import Climb
 from tests.studies.kinds import KINDS
 from tests.studies.report import main
 

@@ -4,8 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpxr.core.answers.chances import FIELDS, chance, joint_chance, summarised
+from cpxr.core.answers.eventchanges import Shape, event_changes, event_magnitudes, shapes_of
 from cpxr.core.answers.quantities import Meaning, Wave
 from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.detection.contest import Contest
 from cpxr.core.detection.stored import Stored, restore
@@ -14,8 +17,6 @@ from cpxr.core.models.regression import Fits
 
 _N_DRAWS, _N_DATES = 2000, 40
 CLEAR = 0.01  # A change this unlikely by chance is part of a break's kind.
-# The last axis of the changes. `chance` is NaN for what the model holds fixed.
-FIELDS = ("before", "after", "lower", "upper", "chance")
 
 
 class Change(NamedTuple):
@@ -24,6 +25,7 @@ class Change(NamedTuple):
     positions: Ints  # in time
     values: Floats  # (break, quantity, field); NaN for a quantity that the model lacks
     has_long_run: Flags  # (break,)
+    shapes: list[Shape]
 
 
 def changes_block(
@@ -38,21 +40,29 @@ def changes_block(
     result = np.full((*stored.y.shape[:2], 1), None)
     for group, contest in restore(stored, model, _has_breaks(stored), is_strict):
         estimate = contest.estimate()
-        fits, design = estimate.regimes(), estimate.design
-        meanings = [Meaning(estimate, fits, j) for j in range(len(estimate.breaks))]
-        rng, dates = np.random.default_rng(model.seed), _likely_dates(contest, estimate)
-        values = np.array(
-            [
-                _change(estimate, fits, j, dates[j], meaning, waves, level, rng)
-                for j, meaning in enumerate(meanings)
-            ]
-        )
+        design, rng = estimate.design, np.random.default_rng(model.seed)
+        if isinstance(estimate, EventEstimate):
+            values = event_changes(estimate, waves, level, rng)
+            has_long_run = np.ones(values.shape[:2], np.bool_)
+        else:
+            values, has_long_run = _regime_changes(contest, estimate, waves, level, rng)
         values[~_has_both_sides(estimate)] = np.nan
-        for series in design.counts.nonzero()[0]:
-            has_long_run = np.array([meaning.has_long_run[series] for meaning in meanings])
-            positions = design.rows[estimate.breaks]
-            result[group, series, 0] = Change(positions, values[:, series], has_long_run)
+        for series in design.counts.nonzero()[0].tolist():
+            own = values[:, series], has_long_run[:, series], shapes_of(estimate, series)
+            result[group, series, 0] = Change(design.rows[estimate.breaks], *own)
     return {"rows": result}
+
+
+def _regime_changes(
+    contest: Contest, estimate: Estimate, waves: list[Wave], level: float, rng: np.random.Generator
+) -> tuple[Floats, Flags]:
+    fits, dates = estimate.regimes(), _likely_dates(contest, estimate)
+    meanings = [Meaning(estimate, fits, j) for j in range(len(estimate.breaks))]
+    values = [
+        _change(estimate, fits, j, dates[j], meaning, waves, level, rng)
+        for j, meaning in enumerate(meanings)
+    ]
+    return np.array(values), np.array([meaning.has_long_run for meaning in meanings])
 
 
 def _has_breaks(stored: Stored) -> Flags:
@@ -63,7 +73,7 @@ def _has_breaks(stored: Stored) -> Flags:
 def _has_both_sides(estimate: Estimate) -> Flags:
     """Say, on (break, series), whether a series has a fit of its own before and after."""
     counts = np.add.reduceat(estimate.design.used, estimate.bounds[:-1], axis=1, dtype=np.int64)
-    has_own = estimate.regression.segments.min_size <= counts.T
+    has_own = (1 if estimate.spec.is_events else estimate.regression.segments.min_size) <= counts.T
     return has_own[:-1] & has_own[1:]
 
 
@@ -108,14 +118,10 @@ def _change(
         if columns is not None and not set(columns) & set(estimate.columns):
             return np.full((len(sigma[0][0]), len(FIELDS)), np.nan)
         before, after = pair()
-        change = after - before
-        edges = np.quantile(change[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
-        odds = _joint_chance((coef[1] - coef[0])[..., own]) if len(own) > 1 else _chance(change)
+        is_joint = len(own) > 1
+        odds = joint_chance((coef[1] - coef[0])[..., own]) if is_joint else chance(after - before)
         is_free = can_change and (columns is None or bool(own))
-        lower, upper = np.minimum(edges[0], change[0]), np.maximum(edges[1], change[0])
-        return np.column_stack(
-            [before[0], after[0], lower, upper, odds if is_free else odds * np.nan]
-        )
+        return summarised(before, after, level, odds if is_free else odds * np.nan)
 
     def of(read: Any, *arguments: Any) -> Any:
         return lambda: [read(side, *arguments) for side in coef]
@@ -135,25 +141,6 @@ def _change(
     return result
 
 
-def _chance(change: Floats) -> Floats:
-    """Return the p-value of no change. The draws may be skewed, so only their side to 0 counts."""
-    from scipy.special import ndtr
-
-    low, middle = np.quantile(change[1:] * np.sign(change[0]), [ndtr(-2), 0.5], axis=0)
-    return 2 * ndtr(-2 * np.maximum(middle, 0) / (middle - low).clip(1e-300))
-
-
-def _joint_chance(changes: Floats) -> Floats:
-    """Return the p-value of no change in any of several coefficients, on the last axis."""
-    from scipy.special import chdtrc
-
-    centred = (changes[1:] - changes[1:].mean(axis=0)).swapaxes(0, 1)
-    size = np.abs(centred).max(axis=1).clip(1e-300)
-    centred, found = centred / size[:, None], changes[0] / size
-    precision = np.linalg.pinv(centred.swapaxes(1, 2) @ centred / _N_DRAWS, hermitian=True)
-    return chdtrc(changes.shape[-1], np.einsum("si,sij,sj->s", found, precision, found))
-
-
 class Choice(NamedTuple):
     """Which of a series' breaks is its event."""
 
@@ -163,22 +150,30 @@ class Choice(NamedTuple):
     stop: int
 
 
+def _magnitudes(estimate: Estimate) -> Floats:
+    """Return the changes of level on (break, series)."""
+    if isinstance(estimate, EventEstimate):
+        return event_magnitudes(estimate)
+    fits = estimate.regimes()
+    coef, sizes = estimate.on_all_terms(fits.coef), []
+    for j, row in enumerate(estimate.breaks):
+        levels = Meaning(estimate, fits, j).levels
+        before, after = levels(coef[j, None], coef[j + 1, None], row[None], np.zeros((1, 1)))
+        sizes.append((after - before)[0])
+    return np.array(sizes)
+
+
 def events(model: Model, choice: Choice, *arrays: Any) -> dict[str, Floats]:
     """Return each series' chosen break and its magnitude, or NaN."""
     stored = Stored(*arrays)
     position, magnitude = np.full((2, *stored.y.shape[:2]), np.nan)
     for group, contest in restore(stored, model, _has_breaks(stored)):
         estimate = contest.estimate()
-        fits, times = estimate.regimes(), estimate.design.rows[estimate.breaks]
-        coef, sizes = estimate.on_all_terms(fits.coef), []
-        for j, row in enumerate(estimate.breaks):
-            levels = Meaning(estimate, fits, j).levels
-            before, after = levels(coef[j, None], coef[j + 1, None], row[None], np.zeros((1, 1)))
-            sizes.append((after - before)[0])
+        sizes, times = _magnitudes(estimate), estimate.design.rows[estimate.breaks]
         is_open = ((choice.start <= times) & (times < choice.stop))[:, None]
         is_open = is_open & _has_both_sides(estimate)
         if choice.sign:
-            is_open &= choice.sign * np.array(sizes) > 0
+            is_open &= choice.sign * sizes > 0
         merit = {"largest": np.abs(sizes), "first": -times[:, None], "last": times[:, None]}
         chosen = np.where(is_open, merit[choice.which], -np.inf).argmax(axis=0)
         for series in np.flatnonzero(is_open.any(axis=0)):

@@ -7,13 +7,17 @@ import numpy as np
 
 from cpxr.core.candidates.candidate import Chains
 from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.eventestimate import Batch, EventEstimate
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.contest import Contest
 from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.events import density
+from cpxr.core.events.shapes import ROW
 from cpxr.core.models.design import Design
 from cpxr.core.models.model import Model
 
 SAMPLERS = ("dream", "exact")
+_ROWS_PLANNED, _FEWEST_PLANS = 2_000_000, 50  # Each distinct set of events takes a filter's run.
 _BLOCK_SIZE = 2**21  # numbers worked on at a time
 
 
@@ -53,12 +57,52 @@ def sample_block(model: Model, request: Request, *arrays: Any) -> dict[str, Floa
     }
     for group, contest in restore(stored, model):
         out = {name: array[group] for name, array in block.items()}
-        _sample_one(contest, request, out)
+        if isinstance(estimate := contest.estimate(), EventEstimate):
+            _sample_events(estimate, contest.mdl[contest.best], request, out)
+        else:
+            _sample_regimes(contest, estimate, request, out)
     return {name: block[name].reshape(*cells, *shape) for name, shape in shapes.items()}
 
 
-def _sample_one(contest: Contest, request: Request, out: dict[str, Floats]) -> None:
-    estimate, size = contest.estimate(), request.how.chains * request.how.draws
+def _sample_events(
+    estimate: EventEstimate, criterion: float, request: Request, out: dict[str, Floats]
+) -> None:
+    """The draws are independent, so neither sampler needs a chain."""
+    design, n_breaks = estimate.design, len(estimate.breaks)
+    rng, size = _generator(request.seed, design), request.how.chains * request.how.draws
+    plans, logs = estimate.plans(size, max(_ROWS_PLANNED // estimate.length, _FEWEST_PLANS), rng)
+    for batch in estimate.batches(plans, rng):
+        series, draws = estimate.scaled.members[batch.member], batch.draws
+        for i in np.flatnonzero(request.members == series):
+            coef, sigma = estimate.regressions(batch)
+            out["tau"][i, draws, :n_breaks] = design.rows[batch.smoothed.breaks[:, ROW]]
+            out["beta"][i, draws, : n_breaks + 1] = coef[..., request.terms]
+            out["sigma2"][i, draws, : n_breaks + 1] = sigma**2
+            out["lp"][i, draws], out["acceptance_rate"][i, draws] = criterion + logs[draws], 1.0
+            own = np.random.default_rng([request.seed, series, draws[0]])
+            for name in request.pointwise:
+                values = _event_pointwise(estimate, batch, own if "predictive" in name else None)
+                used = design.used[series]
+                out[name][i][np.ix_(draws, design.rows[used])] = values[used].T
+
+
+def _event_pointwise(
+    estimate: EventEstimate, batch: Batch, rng: np.random.Generator | None
+) -> Floats:
+    """Return replicates on (row, draw), given the rows before. Without `rng`, log densities."""
+    _, member, smoothed, paths = batch
+    mean, noise = smoothed.predicted(paths), smoothed.noise(paths)
+    if rng:
+        return estimate.in_units(member, mean + density.draw(noise, rng))
+    y = estimate.scaled.problem.tables[member, :, :1]
+    stretch = estimate.stretch(member, estimate.in_units(member, y))
+    return density.log_density(noise, y - mean) - np.log(stretch)
+
+
+def _sample_regimes(
+    contest: Contest, estimate: Estimate, request: Request, out: dict[str, Floats]
+) -> None:
+    size = request.how.chains * request.how.draws
     design, n_breaks = estimate.design, len(estimate.breaks)
     rng = _generator(request.seed, design)
     if n_breaks and contest.group.known is None:

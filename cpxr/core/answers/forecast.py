@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpxr.core.answers.future import NextRegime, learn_next_regime
+from cpxr.core.answers.eventforecast import event_paths
+from cpxr.core.answers.future import FEWEST_BREAKS, NextRegime, learn_next_regime
 from cpxr.core.answers.parameters import N_DRAWS, share_out
 from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.detection.contest import Contest
+from cpxr.core.detection.contest import Contest, Part
 from cpxr.core.detection.stored import Stored, restore
 from cpxr.core.models.model import Model, Terms
 from cpxr.core.models.regression import Fits
@@ -71,37 +73,66 @@ def predict(
     contest: Contest, terms: Terms, times: Ints, exog: Floats, request: Request
 ) -> tuple[Floats, bool]:
     """Return the forecast and its interval on (3, series, step), and whether breaks may come."""
-    best = contest.estimate()
-    ahead = ahead_of(best, terms, times, exog)
-    probability, parts = _last_regimes(contest)
+    model, design, best = contest.group.model, contest.group.design, contest.estimate()
+    parts = list(contest.mixture(least=_MINOR if model.is_automatic else _NEGLIGIBLE))
+    rng, result = np.random.default_rng(request.seed), np.zeros((3, len(design.y), len(times)))
+    regressions = [part for part in parts if not model.specs[part.spec].is_events]
+    events = [part for part in parts if model.specs[part.spec].is_events]
+    shares = np.array([sum(part.share for part in regressions), *(part.share for part in events)])
+    sizes, draws = share_out(shares, N_DRAWS), []
+    may_break = request.future_breaks and len(best.breaks) >= FEWEST_BREAKS
+    if sizes[0]:
+        leader = max(regressions, key=lambda part: part.share)
+        own = leader.estimate() if best.spec.is_events else best
+        ahead = ahead_of(own, terms, times, exog)
+        mean, paths = _regression_paths(own, regressions, ahead, request, sizes[0], rng)
+        result[0], draws = shares[0] * mean, [paths]
+    for part, size in zip(events, sizes[1:], strict=True):
+        if size and isinstance(own := part.estimate(), EventEstimate):
+            size *= bool(request.level)
+            mean, paths = event_paths(own, terms, times, exog, size, may_break, rng)
+            result[0] += part.share * mean
+            draws.append(paths)
+    result[0] /= shares[sizes > 0].sum()
+    result[1:] = np.nan
+    if request.level:
+        edges = [(1 - request.level) / 2, (1 + request.level) / 2]
+        rule: Any = "inverted_cdf" if best.noise.is_counts else "linear"
+        result[1:] = np.quantile(np.concatenate(draws), edges, axis=0, method=rule)
+    if any(NOISES[spec.noise].is_counts for spec in model.specs):
+        np.maximum(result, 0.0, out=result, where=design.count_unit[:, None] > 0)
+    result[:, design.counts == 0] = np.nan
+    return result, may_break
+
+
+def _regression_paths(
+    best: Estimate,
+    mixture: list[Part],
+    ahead: Ahead,
+    request: Request,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Return the forecast on (series, step), and paths with noise if there is to be an interval."""
+    probability, parts = _last_regimes(mixture)
     plug_in = np.concatenate([own.on_all_terms(fits.coef) for own, fits in parts])
     paths = _simulate(ahead, plug_in)
-    result = np.full((3, *paths.shape[1:]), np.nan)
-    result[0] = np.einsum("d,dsh->sh", probability, paths)
-
-    rng = np.random.default_rng(request.seed)
+    mean = np.einsum("d,dsh->sh", probability, paths)
     future = learn_next_regime(best) if request.future_breaks else None
-    chosen = np.repeat(np.arange(len(probability)), share_out(probability, N_DRAWS))
+    chosen = np.repeat(np.arange(len(probability)), share_out(probability, size))
     if future:
         # Only the change that breaks make is left to chance.
-        result[0] += (_simulate(ahead, plug_in[chosen], None, future, rng) - paths[chosen]).mean(0)
+        mean += (_simulate(ahead, plug_in[chosen], None, future, rng) - paths[chosen]).mean(0)
     if request.level:
         coef, noise = _draw_parameters(best, parts, chosen, rng)
         paths = _simulate(ahead, coef, noise, future, rng)
-        edges = [(1 - request.level) / 2, (1 + request.level) / 2]
-        rule: Any = "inverted_cdf" if best.noise.is_counts else "linear"
-        result[1:] = np.quantile(paths, edges, axis=0, method=rule)
-    if any(NOISES[spec.noise].is_counts for spec in contest.group.model.specs):
-        np.maximum(result, 0.0, out=result, where=best.design.count_unit[:, None] > 0)
-    result[:, best.design.counts == 0] = np.nan
-    return result, future is not None
+    return mean, paths
 
 
-def _last_regimes(contest: Contest) -> tuple[Floats, list[tuple[Estimate, Fits]]]:
+def _last_regimes(mixture: list[Part]) -> tuple[Floats, list[tuple[Estimate, Fits]]]:
     """Return the probability of each possible last regime, and their fits by candidate."""
     probabilities, parts = [], []
-    least = _MINOR if contest.group.model.is_automatic else _NEGLIGIBLE
-    for part in contest.mixture(least=least):
+    for part in mixture:
         starts, own = (
             np.flatnonzero(part.share * part.posterior.last > _NEGLIGIBLE),
             part.estimate(),

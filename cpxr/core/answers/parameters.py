@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.contest import Contest
 from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.events.shapes import ROW
 from cpxr.core.models.calibration import mean_variance
 from cpxr.core.models.model import Model
 
 N_DRAWS = 4000
+_DISTINCT_PLANS = 100
 _BLOCK_SIZE = 2**21  # numbers sorted at a time
 
 
@@ -37,11 +40,19 @@ def _draw_regimes(contest: Contest) -> tuple[Ints, Floats, Floats]:
     """Return the regimes of all draws in turn: their starts, posterior means, and one draw each."""
     rng = np.random.default_rng(contest.group.model.seed)
     parts = list(contest.mixture(least=0.01 / N_DRAWS))
-    starts, means, draws = [], [], []
+    starts: list[Any] = []
+    means: list[Any] = []
+    draws: list[Any] = []
     sizes = share_out(np.array([part.share for part in parts]), N_DRAWS)
     for size, part in zip(sizes, parts, strict=True):
-        if size:
-            breaks, estimate = part.posterior.draw(size, rng), part.estimate()
+        estimate = part.estimate() if size else None
+        if isinstance(estimate, EventEstimate):
+            for found, own in zip(
+                (starts, means, draws), _of_events(estimate, size, rng), strict=True
+            ):
+                found.append(own)
+        elif estimate:
+            breaks = part.posterior.draw(size, rng)
             ends = np.full(size, estimate.length)
             bounds = np.column_stack([np.zeros(size, np.int64), breaks, ends])
             draw, column = np.nonzero(bounds[:, 1:])
@@ -52,6 +63,17 @@ def _draw_regimes(contest: Contest) -> tuple[Ints, Floats, Floats]:
             means.append(_joined(estimate, fits.coef, mean_variance(fits)))
             draws.append(_joined(estimate, *estimate.draw(fits, n_breaks, common, rng)))
     return np.concatenate(starts), np.concatenate(means), np.concatenate(draws)
+
+
+def _of_events(
+    estimate: EventEstimate, size: int, rng: np.random.Generator
+) -> tuple[Ints, Floats, Floats]:
+    """Return what `_draw_regimes` does. The draws stand in for their own means."""
+    plans, _ = estimate.plans(min(size, estimate.n_draws), _DISTINCT_PLANS, rng)
+    index = np.arange(size) % len(plans)
+    drawn = _joined(estimate, *estimate.draw_regimes(plans, rng))[index]
+    drawn = drawn.reshape(-1, *drawn.shape[2:])
+    return np.pad(plans[index, :, ROW], [(0, 0), (1, 0)]).ravel(), drawn, drawn
 
 
 def _joined(estimate: Estimate, coef: Floats, variance: Floats) -> Floats:

@@ -61,6 +61,12 @@ class RegimeRows(NamedTuple):
 
 def regime_rows(estimate: Estimate, is_robust: bool = False) -> dict[int, RegimeRows]:
     """Return the regimes of each series in a group, with standard errors given the breaks."""
+    if is_robust and estimate.spec.is_events:
+        raise ValueError(
+            "cov='hac' is for a regression, and this fit chose the event model, whose standard "
+            "errors already allow for persistence. Drop cov=, or fit a regression, as with "
+            "detect(..., trend='c')."
+        )
     design, bounds, fits = estimate.design, estimate.bounds, estimate.regimes()
     root = fits.unbiased_root()
     is_estimated = np.diagonal(root, axis1=-2, axis2=-1) != 0

@@ -54,6 +54,10 @@ class Candidate(ABC):
     def at(self, breaks: Ints) -> Estimate:
         """Return the fit at these breaks."""
 
+    def without_breaks(self) -> Estimate:
+        """Return the regression that a test of no break starts from."""
+        return self.at(np.empty(0, np.int64))
+
     def posterior_kind(self, method: Method) -> str:
         """Say which posterior a method's breaks get: "full", "conditional" or "local"."""
         if self.model.posterior in ("full", "conditional"):

@@ -51,6 +51,11 @@ class Estimate:
         """Fit the regimes between the estimate's own breaks."""
         return self.fit(self.bounds[:-1], self.bounds[1:])
 
+    def means(self) -> tuple[Floats, Floats]:
+        """Return the regimes' coefficients and sigma, on (regime, series)."""
+        fits = self.regimes()
+        return fits.coef, fits.sigma
+
     def _fit(self, starts: Ints, stops: Ints) -> Fits:
         return self.regression.fit(starts, stops)
 

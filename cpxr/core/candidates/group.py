@@ -6,9 +6,11 @@ import numpy as np
 
 from cpxr.core.candidates.candidate import Candidate
 from cpxr.core.candidates.correlated import Correlated
+from cpxr.core.candidates.events import CorrelatedEvents, Events
 from cpxr.core.candidates.exact import Exact
 from cpxr.core.candidates.iterated import Iterated
 from cpxr.core.compute.compiled import Flags, Ints
+from cpxr.core.events.problem import log_design
 from cpxr.core.joint.series import Members
 from cpxr.core.models.comovement import Comovement
 from cpxr.core.models.design import Design
@@ -17,6 +19,8 @@ from cpxr.core.noises import NOISES
 
 _KEPT_NUMBERS = 2**22  # in the designs of the candidates that are remembered
 _WIDEST_CYCLES = 30  # breaking terms, in a spec whose waves were chosen for it
+# The log scale competes if few values are not positive, and the values differ by some percent.
+_MOST_NOT_POSITIVE, _LEAST_RATIO = 0.1, 1.1
 _STACKED = ("values", "used", "weights", "status", "counts", "centre", "width", "typical")
 
 
@@ -32,6 +36,7 @@ class Group:
         self.shortest = min(filter(None, design.counts.tolist()))
         self._is_counts = np.count_nonzero(design.count_unit) == np.count_nonzero(design.counts)
         self._candidates: dict[int, Candidate] = {}
+        self._events: dict[int, Events] = {}
         self._specs: dict[int, Spec] = {}
         self._rooms: dict[int, bool] = {}
 
@@ -57,6 +62,8 @@ class Group:
 
     def spec(self, i: int) -> Spec:
         """Return a spec with the waves that the group supports."""
+        if self.model.specs[i].is_events:  # It chooses its own.
+            return self.model.specs[i]
         if i not in self._specs:
             self._specs[i] = self.model.specs[i].among(self.has_term.tolist())
         return self._specs[i]
@@ -66,9 +73,10 @@ class Group:
         spec = self.spec(i)
         if NOISES[spec.noise].is_counts and (self.n_factors or not self._is_counts):
             return False
-        if spec.adapts and len(spec.columns) - len(spec.fixed) > _WIDEST_CYCLES:
+        if spec.is_log and not (self.model.needs_positives or self._suits_logarithms()):
             return False
-        if spec.adapts and not self.has_waves:
+        is_too_wide = len(spec.breaking) > _WIDEST_CYCLES
+        if spec.adapts and not spec.is_events and (is_too_wide or not self.has_waves):
             return False
         if self.model.is_bare and self.known is None and not self.has_room(i):
             return False  # It could only ever say "no break", and nobody asked for it.
@@ -78,6 +86,14 @@ class Group:
                 return False
         return self.model.competes(spec, self.shortest)
 
+    def _suits_logarithms(self) -> bool:
+        y, used = self.design.values[:, -1], self.design.used
+        is_positive, counts = used & (y > 0), self.design.counts
+        least = y.min(axis=1, where=is_positive, initial=np.inf)
+        if self.n_factors or np.any(is_positive.sum(axis=1) < (1 - _MOST_NOT_POSITIVE) * counts):
+            return False
+        return bool(np.any(y.max(axis=1) > _LEAST_RATIO * least))
+
     def has_room(self, i: int) -> bool:
         """Say whether a spec could have a break."""
         if i not in self._rooms:
@@ -86,21 +102,39 @@ class Group:
 
     def candidate(self, i: int) -> Candidate:
         """Return the candidate of a spec."""
+        if self.model.specs[i].is_events:
+            return self.events(i)
         if i not in self._candidates:
             if (len(self._candidates) - 1) * self.design.values.size > _KEPT_NUMBERS:
                 del self._candidates[next(iter(self._candidates))]
             self._candidates[i] = self._candidate(self.spec(i))
         return self._candidates[i]
 
+    def events(self, i: int) -> Events:
+        """Return a candidate of the event model, which is kept for its solution."""
+        if i not in self._events:
+            spec, terms = self.spec(i), self.model.terms
+            if self.n_factors:
+                design = log_design(self.design, terms) if spec.is_log else self.design
+                views = self._views(Comovement(design, terms), Spec((0, *spec.fixed)))
+                self._events[i] = CorrelatedEvents(self.members, spec, self.model, views)
+            else:
+                self._events[i] = Events(self.members, spec, self.model)
+        return self._events[i]
+
     def _candidate(self, spec: Spec) -> Candidate:
         kind = Exact if spec.is_exact else Iterated
         own = kind(self.members, spec, self.model)
         if not self.n_factors:
             return own
-        factors, rest = self.comovement.separated(spec, self.n_factors)
+        views = self._views(self.comovement, spec)
+        return Correlated(own, *(kind(view, spec, self.model) for view in views))
+
+    def _views(self, comovement: Comovement, spec: Spec) -> list[Members]:
+        """Return the factors with what they leave of the series, and the factors alone."""
+        factors, rest = comovement.separated(spec, self.n_factors)
         joined = {
             name: np.concatenate([getattr(factors, name), getattr(rest, name)])
             for name in (*_STACKED, "deviation", "count_unit")
         }
-        views = (Members(view, self.model.terms) for view in (rest._replace(**joined), factors))
-        return Correlated(own, *(kind(view, spec, self.model) for view in views))
+        return [Members(view, self.model.terms) for view in (rest._replace(**joined), factors)]

@@ -14,6 +14,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from cpxr.core.compute.cache import SafeCache
+from cpxr.core.compute.linking import KernelCompiler, RoutineCompiler
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -25,7 +26,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 plain = cast(Callable[[int], int], np.int64)
 
 # Kernels are serial and release the GIL: numba's own threads can abort the process under dask's.
-_jit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_jit: Any = partial(
+    numba.njit,
+    nogil=True,
+    error_model="numpy",
+    no_cfunc_wrapper=True,
+    pipeline_class=RoutineCompiler,
+)
 
 # numba's cache misses a change to a callee in another file, and outlives an upgrade. It files a
 # kernel under its name, so the name carries a digest of every source that a kernel could call.
@@ -38,7 +45,7 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return cast(Function, _refuse_to_interpret)
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = _jit()(function)
+    compiled = _jit(pipeline_class=KernelCompiler)(function)
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
         compiled._cache = SafeCache(function)
     return cast(Function, compiled)
@@ -75,7 +82,7 @@ def inline_step(function: Function) -> Function:
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
 
 
-_NOTICE = "cpxr: compiling for this machine, once. It takes up to 30 seconds, and is kept on disk."
+_NOTICE = "cpxr: compiling for this machine, once. It takes about a minute, and is kept on disk."
 
 
 class _Announcer(event.Listener):

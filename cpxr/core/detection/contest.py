@@ -11,10 +11,10 @@ from cpxr.core.candidates.candidate import Candidate
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.candidates.group import Group
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.detection.climb import Climb
 from cpxr.core.detection.cycles import supported_terms
 from cpxr.core.models.design import Design
-from cpxr.core.models.model import Model
+from cpxr.core.models.model import Method, Model
+from cpxr.core.noises import NOISES
 from cpxr.core.posteriors.paths import Posterior, certain
 
 _NEGLIGIBLE = 1e-9  # A candidate with less weight is left out of the mixture.
@@ -105,26 +105,52 @@ class Contest(NamedTuple):
         return kind
 
 
+def _contenders(group: Group) -> Iterator[int]:
+    """Yield the regressions that compete. Beside the event model, those are the paper's own.
+
+    Counts keep their noise, with up to one lag.
+    """
+    model = group.model
+    second_lag = model.terms.lag_columns.start + 1
+    for i, spec in enumerate(model.specs):
+        is_papers = spec.is_exact and not spec.adapts
+        is_counts = NOISES[spec.noise].is_counts and second_lag not in spec.columns
+        is_wanted = is_papers or is_counts or not model.event_specs
+        if is_wanted and not spec.is_events and group.competes(i):
+            yield i
+
+
+def _search_events(group: Group) -> dict[int, Ints]:
+    """Search on the more promising scale. The other starts from what was found there."""
+    scales = {i: group.events(i) for i in group.model.event_specs if group.competes(i)}
+    found, leader = {}, None
+    for i, events in sorted(scales.items(), key=lambda item: -item[1].criterion):
+        if leader:
+            events.follow(leader)
+        found[i] = events.search(Method("gmdl"), bar=leader.criterion if leader else -np.inf)
+        if not leader or events.criterion > leader.criterion:
+            leader = events
+    if leader:
+        group.use_terms(leader.has_term)
+    return found
+
+
 def hold_contest(design: Design, model: Model) -> Contest | None:
     """Search with every candidate that suits the group, if any does."""
     group = Group(design, model)
     if model.correlated is not False and np.count_nonzero(design.counts) > 1:
         group.n_factors = max(group.comovement.n_factors(), bool(model.correlated))
-    found: dict[tuple[int, int], Ints] = {}
-    scores: dict[tuple[int, int], float] = {}
-    if model.is_automatic:
-        climb = Climb(group)
-        climb.run()
-        for i in sorted(climb.mdl):
-            found[i, 0], scores[i, 0] = climb.breaks[i], climb.mdl[i]
-    else:
-        if any(spec.adapts for spec in model.specs):
-            group.use_terms(supported_terms(group.members, np.empty(0, np.int64)))
-        for i in filter(group.competes, range(len(model.specs))):
-            candidate = group.candidate(i)
-            for j, method in enumerate(model.methods):
-                found[i, j] = candidate.search(method) if group.known is None else group.known
-                scores[i, j] = candidate.mdl(found[i, j])
+    found = {(i, 0): breaks for i, breaks in _search_events(group).items()}
+    scores = {at: group.candidate(at[0]).mdl(breaks) for at, breaks in found.items()}
+    if not found and any(spec.adapts and not spec.is_events for spec in model.specs):
+        group.use_terms(supported_terms(group.members, np.empty(0, np.int64)))
+    for i in _contenders(group):
+        candidate = group.candidate(i)
+        for j, method in enumerate(model.methods):
+            # Where the specs were not named, a search may give up far behind the best so far.
+            bar = max(scores.values(), default=-np.inf) if model.is_automatic else -np.inf
+            found[i, j] = candidate.search(method, (), bar) if group.known is None else group.known
+            scores[i, j] = candidate.mdl(found[i, j])
     scores = {at: score for at, score in scores.items() if math.isfinite(score)}
     if not scores:
         return None

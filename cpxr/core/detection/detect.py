@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.compute.compiled import Floats
 from cpxr.core.detection.contest import Contest, hold_contest
 from cpxr.core.detection.stored import Stored, restore
+from cpxr.core.events.packing import N_CODES, count_numbers, pack
 from cpxr.core.models.design import Data, designs
 from cpxr.core.models.model import Model, Status
 from cpxr.core.noises import NOISES
@@ -48,6 +50,8 @@ OUTPUTS = {
     "noise_shape": Output(("series",), np.nan),
     "has_term": Output(("term",), False),
     "n_factors": Output((), np.int8(0)),
+    "cpxr_events": Output(("cpxr_code", "time"), np.int32(0)),
+    "cpxr_errors": Output(("cpxr_trait",), np.nan),
 }
 
 
@@ -57,9 +61,10 @@ def outputs(model: Model) -> dict[str, Output]:
         "break_probability": model.posterior,
         "n_breaks_probability": model.posterior,
         "near_unit_root": model.terms.n_lags,
-        "noise_shape": any(NOISES[spec.noise].shape_name for spec in model.specs),
+        "noise_shape": any(NOISES[s.noise].shape_name for s in model.specs if not s.is_events),
         "has_term": any(spec.adapts for spec in model.specs),
         "n_factors": model.correlated is not False,
+        **dict.fromkeys(("cpxr_events", "cpxr_errors"), model.event_specs),
     }
     return {name: output for name, output in OUTPUTS.items() if is_needed.get(name, True)}
 
@@ -73,6 +78,10 @@ def axis_sizes(model: Model, n_series: int, length: int) -> dict[str, int]:
         "term": model.terms.size,
         "spec": len(model.specs),
         "method": len(model.methods),
+        "cpxr_code": N_CODES * len(model.event_specs),
+        "cpxr_trait": sum(
+            count_numbers(n_series, len(model.specs[i].breaking) - 2) for i in model.event_specs
+        ),
     }
 
 
@@ -90,6 +99,7 @@ def detect(model: Model, names: tuple[str, ...], *arrays: Floats) -> dict[str, N
         out["status"][:] = design.status
         if design.rows.size and (contest := hold_contest(design, model)):
             _write_contest(contest, out)
+            _write_solutions(contest, out)
             _write_estimate(contest.estimate(), out)
             if model.posterior:
                 _write_posterior(contest, out)
@@ -104,7 +114,7 @@ def coefficients(model: Model, *arrays: Any) -> dict[str, Floats]:
     coef = np.full((*stored.y.shape, model.terms.size), np.nan)
     for group, contest in restore(stored, model):
         estimate = contest.estimate()
-        _write_coef(estimate, estimate.on_all_terms(estimate.regimes().coef), coef[group])
+        _write_coef(estimate, estimate.on_all_terms(estimate.means()[0]), coef[group])
     return {"coef": coef}
 
 
@@ -124,6 +134,15 @@ def _write_contest(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
     out["is_break"][:] = out["candidate_break"][contest.best]
     for name in {"has_term", "n_factors"} & out.keys():
         out[name][...] = getattr(group, name)
+
+
+def _write_solutions(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
+    group, scales = contest.group, contest.group.model.event_specs
+    for number, i in enumerate(scales):
+        if (i, 0) in contest.breaks:
+            own = group.events(i)
+            room = (np.split(out[k], len(scales))[number] for k in ("cpxr_events", "cpxr_errors"))
+            pack(own.solution, own.gain, own.scaled, group.design.rows, *room)
 
 
 def _write_posterior(contest: Contest, out: dict[str, NDArray[Any]]) -> None:
@@ -155,15 +174,19 @@ def _write_coef(estimate: Estimate, by_regime: Floats, coef: Floats) -> None:
 
 def _write_estimate(estimate: Estimate, out: dict[str, NDArray[Any]]) -> None:
     """Spread each regime's fit over its times, for the series that have an answer."""
-    design, fits, lags = estimate.design, estimate.regimes(), estimate.terms.lag_columns
-    coef = estimate.on_all_terms(fits.coef)
+    design, lags, (own, sigma) = estimate.design, estimate.terms.lag_columns, estimate.means()
+    coef = estimate.on_all_terms(own)
     for number, span in enumerate(_spans(estimate)):
-        out["regime"][span], out["sigma"][:, span] = number, fits.sigma[number, :, None]
-    out["fitted"][:, design.rows] = np.where(design.used, estimate.fitted(fits.coef), np.nan)
+        out["regime"][span], out["sigma"][:, span] = number, sigma[number, :, None]
+    if isinstance(estimate, EventEstimate):
+        fitted, out["sigma"][:, design.rows], is_outlier = estimate.by_row()
+    else:
+        fitted, is_outlier = estimate.fitted(own), estimate.is_outlier
+    out["fitted"][:, design.rows] = np.where(design.used, fitted, np.nan)
     if len(design.counts) > 1:
         out["sigma"][design.counts == 0] = np.nan
     if estimate.noise.has_outliers:
-        out["is_outlier"][:, design.rows] = estimate.is_outlier
+        out["is_outlier"][:, design.rows] = is_outlier
     if "coef" in out:
         _write_coef(estimate, coef, out["coef"])
     if "noise_shape" in out:

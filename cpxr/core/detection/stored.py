@@ -8,6 +8,7 @@ import numpy as np
 from cpxr.core.candidates.group import Group
 from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.detection.contest import Contest
+from cpxr.core.events.packing import unpack
 from cpxr.core.models.design import Data, designs
 from cpxr.core.models.model import Model
 
@@ -25,6 +26,23 @@ class Stored(NamedTuple):
     candidate_mdl: Floats
     has_term: Flags
     n_factors: Ints
+    events: Floats
+    errors: Floats
+
+
+def _adopt(contest: Contest, codes: Floats, numbers: Floats) -> bool:
+    """Give the event model its solutions back, and say whether they fit the data's rows."""
+    group, scales = contest.group, contest.group.model.event_specs
+    for number, i in enumerate(scales):
+        if (i, 0) in contest.breaks:
+            own_codes, own_numbers = (np.split(a, len(scales))[number] for a in (codes, numbers))
+            if not group.competes(i):
+                return False
+            found = unpack(own_codes[:, group.design.rows], own_numbers, group.events(i).scaled)
+            if found is None:
+                return False
+            group.events(i).adopt(*found)
+    return True
 
 
 def restore(
@@ -45,8 +63,9 @@ def restore(
         best = int(stored.best_spec[at]), int(stored.best_method[at])
         group = Group(design, model, stored.has_term[at] == 1, int(stored.n_factors[at]))
         contest = Contest(group, breaks, mdl, stored.weight[at], best)
+        is_whole = best in breaks and _adopt(contest, stored.events[at], stored.errors[at])
         # Loose enough for a fit that was saved in single precision.
-        if best in breaks and np.isclose(
+        if is_whole and np.isclose(
             contest.winner.mdl(breaks[best]), mdl[best], rtol=1e-5, atol=0.1
         ):
             yield at, contest

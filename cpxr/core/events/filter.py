@@ -29,16 +29,27 @@ from cpxr.core.compute.lanes import (
 )
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
+from cpxr.core.events.density import GAUSSIAN_PEAK, T3_PEAK
 from cpxr.core.events.layout import DRIFT, LEVEL, LOADS, N_CORE, N_CYCLE_STATES, PENDING, SLOPE
-from cpxr.core.events.shapes import CYCLE, DURATION, FADE, N_IMPULSES, RAMP, ROW, SPREAD, impulse
+from cpxr.core.events.shapes import (
+    CYCLE,
+    DURATION,
+    FADE,
+    HOLDS,
+    N_IMPULSES,
+    RETURNS,
+    ROW,
+    SPREAD,
+    impulse,
+)
 
 # The slots of a belief. SQUARES over ROWS is the variance, and CENTRE what it reverts to. A fade
 # has a RATE. LEFT is the time until nothing is pending. The means follow, then room for one
 # vector, then the covariances.
 SCORE, ROWS, SQUARES, CENTRE, WAS_STRAY, RATE, LEFT, MEANS = range(8)
 _HALF_LIVES = 40.0  # A fade then ends, before its numbers become subnormal and slow.
-_GAUSSIAN, _T3 = (2 * math.pi) ** -0.5, 2 / (math.pi * 3**0.5)  # densities at 0
-_LEAST_DENSITY = 1e-200
+_LEAST_DENSITY, _NEVER = 1e-200, 1e-30
+_ANCHOR_ROWS = 25
 
 
 @step
@@ -61,6 +72,23 @@ def slot(size: int, i: int, j: int) -> int:
 
 
 @step
+def first_median(table: Floats) -> float:
+    """Return the median of the first rows."""
+    count, stop = 0, 0
+    while count < _ANCHOR_ROWS and stop < len(table):
+        count, stop = count + (table[stop, at.WEIGHT] > 0), stop + 1
+    total, ties = 0.0, 0
+    for i in range(stop):
+        below, above = 0, 0
+        for j in range(stop):
+            below += table[j, at.WEIGHT] > 0 and table[j, at.REST] < table[i, at.REST]
+            above += table[j, at.WEIGHT] > 0 and table[j, at.REST] > table[i, at.REST]
+        if table[i, at.WEIGHT] > 0 and 2 * max(below, above) <= count:
+            total, ties = total + table[i, at.REST], ties + 1
+    return total / ties
+
+
+@step
 def begin(table: Floats, extent: float, traits: Floats, belief: Floats) -> None:
     """Write the prior. The level and the regressors' coefficients pay as in the paper's."""
     size, span = count_states(table), 0.0
@@ -76,8 +104,10 @@ def begin(table: Floats, extent: float, traits: Floats, belief: Floats) -> None:
     wide = smaller(100.0 + 4 * extent * extent / centre, 1e11)
     for i in range(size - N_CYCLE_STATES):
         if i == LEVEL or i >= N_CORE:
-            store(belief, slot(size, i, i), wide)
-            store(belief, SCORE, load(belief, SCORE) + 0.5 * log(wide))
+            own = where(load(traits, e.ANCHOR) > 0.0, 1.0, wide) if i == LEVEL else wide
+            store(belief, slot(size, i, i), own)
+            store(belief, SCORE, load(belief, SCORE) + 0.5 * log(own))
+    store(belief, MEANS + LEVEL, load(traits, e.ANCHOR) * first_median(table))
     slope = load(traits, e.TREND) * (extent / span)
     store(belief, slot(size, SLOPE, SLOPE), slope * slope / centre)
     persistence = load(traits, e.PERSISTENCE)
@@ -137,12 +167,20 @@ def _happen(
         belief[SQUARES, lane] = factor * centre * e.PRIOR_ROWS
         for i in range(slot(size, 0, 0), len(belief)):
             belief[i, lane] /= factor
-    if event[RAMP] or event[FADE]:  # It ends any earlier one.
+    if event[DURATION] == RETURNS:
+        belief[MEANS + LEVEL, lane] += belief[MEANS + PENDING, lane]
+        belief[slot(size, LEVEL, LEVEL), lane] += belief[slot(size, LEVEL, PENDING), lane]
+        for i in range(1, size):
+            belief[slot(size, LEVEL, i), lane] += belief[slot(size, PENDING, i), lane]
+        belief[slot(size, LEVEL, LEVEL), lane] += belief[slot(size, LEVEL, PENDING), lane]
+    if event[DURATION]:  # What an earlier event had still to add is given up.
         belief[MEANS + PENDING, lane] = 0.0
         for i in range(size):
             belief[slot(size, PENDING, i), lane] = 0.0
         belief[RATE, lane] = math.log(2) / event[DURATION] if event[FADE] else 0.0
         belief[LEFT, lane] = _HALF_LIVES * event[DURATION] if event[FADE] else event[DURATION] - 1
+        if event[DURATION] == HOLDS:
+            belief[RATE, lane], belief[LEFT, lane] = _NEVER, np.inf
     for number in range(N_IMPULSES):
         if impulse(event, number, table[event[ROW], at.ELAPSED], len(table), room):
             for i in range(size):
@@ -218,7 +256,8 @@ def run(
             _shrink(belief, size, n, PENDING, 1.0 - arrives)
             store(belief, LEFT, larger(left - gap, 0.0))
         _shrink(belief, size, n, DRIFT, persists)
-        remains = 1.0 - first(arrives)
+        arrived = first(arrives)
+        remains = 1.0 - arrived
         if row == soonest:
             soonest = span[1]
             for lane in range(WIDTH):
@@ -226,7 +265,8 @@ def run(
                 if event[ROW] == row:
                     _happen(table, event, traits, belief, lane, room)
                     reached[lane] += 1
-                    remains *= not (lane == 0 and (event[RAMP] or event[FADE]))
+                    if lane == 0 and event[DURATION]:
+                        remains, arrived = 0.0, 1.0 if event[DURATION] == RETURNS else arrived
                 soonest = min(soonest, plans[min(lane, last), reached[lane], ROW])
             fades = 1.0 - exp(load(belief, RATE) * -gap)
         own = slot(size, DRIFT, DRIFT)
@@ -245,14 +285,18 @@ def run(
             # Student's density, with a series for the ratio of its gamma functions.
             shape = per_row * (per_row * per_row * (1 / 24 - per_row * per_row * 0.05) - 0.25)
             shape -= 0.5 * (rows + 1.0) * log(1.0 + square * precision * per_row)
-            density, shrinkage = _GAUSSIAN * exp(shape) * sqrt(precision * per_variance), precision
+            root = sqrt(precision * per_variance)
+            density, shrinkage = GAUSSIAN_PEAK * exp(shape) * root, precision
             if has_outliers:
                 share, reach = load(traits, e.SHARE), load(traits, e.REACH)
                 share += load(traits, e.RUN) * (load(belief, WAS_STRAY) - share)
                 narrowness = 1.0 / (expected + reach * reach * season)
                 nearness = 3.0 / (3.0 + square * narrowness)
-                side = 1.0 + where(error > 0.0, 1.0, -1.0) * load(traits, e.SIDE)
-                stray = share * side * _T3 * nearness * nearness * sqrt(narrowness * per_variance)
+                # Within the noise, an outlier's side does not show.
+                side = 1.0 + larger(smaller(error * root, 1.0), -1.0) * load(traits, e.SIDE)
+                stray = (
+                    share * side * T3_PEAK * nearness * nearness * sqrt(narrowness * per_variance)
+                )
                 density = larger((1.0 - share) * density + stray, _LEAST_DENSITY)
                 stray = stray / density
                 lost = precision - narrowness * smaller(nearness * (4 / 3), 1.0)
@@ -264,7 +308,9 @@ def run(
                     carried = where(is_carried, 1.0 / precision - expected, 0.0)
                     shrinkage = where(is_carried, precision, shrinkage)
                     store(belief, own, load(belief, own) + carried)
-                    store(belief, MEANS + size + DRIFT, load(belief, MEANS + size + DRIFT) + carried)
+                    store(
+                        belief, MEANS + size + DRIFT, load(belief, MEANS + size + DRIFT) + carried
+                    )
             _learn(belief, size, n, error * precision, shrinkage)
             product, exponent = split(product * larger(density, _LEAST_DENSITY))
             store(belief, SCORE, load(belief, SCORE) + exponent)
@@ -276,7 +322,7 @@ def run(
         if len(track):
             line, gain = track[row], first(precision)
             line[at.ERROR], line[at.PRECISION] = first(error), gain
-            line[at.PERSISTS], line[at.ARRIVES] = first(persists), first(arrives)
+            line[at.PERSISTS], line[at.ARRIVES] = first(persists), arrived
             line[at.REMAINS], line[at.SHOCK] = remains, first(shock * season + carried)
             line[at.NOISE] = max(1 / gain - first(unsure + carried), 0.0) if gain else np.inf
             line[at.EXPECTED], line[at.VARIANCE] = first(expected), first(variance)

@@ -24,8 +24,7 @@ VARIANCE, USUAL, STRAY, DENSITY, GAINS = range(8, 13)
 class Problem(NamedTuple):
     """A group of series on one scale, and what may be found in them."""
 
-    y: Floats  # (series, row), in units of the noise, roughly
-    tables: Floats  # (series, row, column), before any wave is fitted
+    tables: Floats  # (series, row, column), in rough units of the noise, and with the waves
     extent: Floats  # (series,): the range of the values, without the outer tenths
     waves: Floats  # (row, wave)
     cycles: Ints  # Where each cycle's waves begin, and where the last one's end.

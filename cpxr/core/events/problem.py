@@ -11,7 +11,8 @@ from cpxr.core.events import layout as at
 from cpxr.core.events.layout import N_CYCLE_STATES, Problem, Solution
 from cpxr.core.events.shapes import DURATION, N_FIELDS, ROW, SHAPES, SHORTEST, SPREAD
 from cpxr.core.models.design import Design
-from cpxr.core.models.model import Model, Spec
+from cpxr.core.models.lattice import coarse_step
+from cpxr.core.models.model import Model, Spec, Terms
 
 _MEDIAN_STEP = 0.954  # between two Gaussian values, in their standard deviation
 _LEAST_NOISE = 1e-6  # of the range. Below it the filter's covariances lose their digits.
@@ -41,7 +42,8 @@ def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
     regressors = columns[columns >= terms.wave_columns.stop]
     waves = columns[(columns >= terms.wave_columns.start) & (columns < terms.wave_columns.stop)]
     length, y, offset = len(design.rows), values[:, -1], 0.0
-    floor = np.broadcast_to(design.deviation[members, None], y.shape)
+    steps = [coarse_step(own[used]) for own, used in zip(y, weights > 0, strict=True)]
+    floor = np.maximum(design.deviation[members], np.divide(steps, 2))[:, None] + 0 * y
     if spec.is_log:
         y, floor, weights, offset = _logarithms(y, floor, weights, design.width[members, -1])
 
@@ -60,16 +62,17 @@ def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
         if len(regressors):
             x = values[s, regressors]
             means[s] = x[:, used].mean(axis=1)
-            sizes[s] = np.where(design.width[members[s], regressors], x[:, used].std(axis=1), np.inf)
+            sizes[s] = np.where(
+                design.width[members[s], regressors], x[:, used].std(axis=1), np.inf
+            )
             table[:, at.LOADS : -N_CYCLE_STATES] = (x.T - means[s]) / sizes[s] * used[:, None]
         offset -= len(own) * math.log(unit[s])
 
-    time = design.trend(terms, design.rows)[members[0]]
+    time = design.trend(terms, design.rows)[0]
     [step] = _quantiles(np.diff(time), (0.5,))
     elapsed = np.diff(time, prepend=time[0] - step) / step
     tables[..., at.ELAPSED] = elapsed
-    # Months differ by days. Rounding that away spares the filter its powers.
-    tables[..., at.GAP] = gaps = np.where(elapsed > 0.75, elapsed.round(), elapsed.clip(1e-3))
+    tables[..., at.GAP] = gaps = rounded_gaps(elapsed)
     own_waves = waves - terms.wave_columns.start
     edges = np.unique(own_waves.searchsorted(np.cumsum([0, *terms.cycles])))
     turns = np.array(terms.turns)[own_waves[edges[:-1]]]
@@ -77,7 +80,6 @@ def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
     shapes = np.zeros(DURATION, np.bool_)
     shapes[[SHAPES[name] for name in spec.shapes]] = True
     problem = Problem(
-        tables[..., at.REST].copy(),
         tables,
         extent,
         terms.waves[own_waves][:, design.rows].T.copy(),
@@ -94,6 +96,11 @@ def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
     return Scaled(
         problem, members, centre, unit, spec.is_log, step, waves, regressors, means, sizes, offset
     )
+
+
+def rounded_gaps(elapsed: Floats) -> Floats:
+    """Return times in whole steps. Months differ by days, and each new gap costs a power."""
+    return np.where(elapsed > 0.75, np.floor(elapsed + 0.5 + 1e-6), elapsed.clip(1e-3))
 
 
 def _quantiles(values: Floats, shares: tuple[float, ...]) -> list[float]:
@@ -118,6 +125,25 @@ def _logarithms(
     return logs, floor / y, weights * is_positive, float(offset.sum() - logs[is_positive].sum())
 
 
+def log_design(design: Design, terms: Terms) -> Design:
+    """Return the design of the series' logarithms. A value below the least positive becomes it."""
+    values, y = design.values.copy(), design.values[:, -1]
+    own = [*range(terms.size)[terms.lag_columns], -1]
+    least = np.minimum(y.min(axis=1, where=y > 0, initial=np.inf), 1e300)
+    values[:, own] = np.log(np.maximum(values[:, own], least[:, None, None])) * design.used[:, None]
+    centre, width, typical = design.centre.copy(), design.width.copy(), design.typical.copy()
+    middle = np.maximum(centre[:, -1], least)
+    width[:, own] = np.log(np.maximum(y.max(axis=1), least) / least)[:, None]
+    centre[:, own], typical[:, own] = np.log(middle)[:, None], width[:, own] / 2
+    return design._replace(
+        values=values,
+        centre=centre,
+        width=width,
+        typical=typical,
+        deviation=design.deviation / middle,
+    )
+
+
 def _limits(spec: Spec, model: Model, has_waves: bool, has_gaps: bool) -> tuple[Ints, Ints]:
     """Return the lowest and the highest rung of each trait."""
     lowest, highest, plain = np.zeros(e.N_TRAITS, np.int64), e.HIGHEST.copy(), []
@@ -126,25 +152,25 @@ def _limits(spec: Spec, model: Model, has_waves: bool, has_gaps: bool) -> tuple[
     if spec.errors == "persistent":
         lowest[e.PERSISTENCE] = 1
     if spec.noise == "normal":
-        plain += [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.MEMORY]
+        plain += [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.MEMORY, e.ANCHOR]
     if spec.noise == "normal" or not has_waves:
         plain += [e.BY_SINE, e.BY_COSINE]
     if not has_gaps:
         plain += [e.BY_TIME]
     if spec.trend == "c":
         plain += [e.TREND]
-    lowest[e.TREND] = spec.trend == "ct"
+    lowest[e.TREND], highest[e.TREND] = spec.trend == "ct", e.FLAT - 1
     lowest[plain] = highest[plain] = e.PLAIN[plain]
     return lowest, highest
 
 
-def first_guess(problem: Problem, known: Ints | None) -> Solution:
+def first_guess(problem: Problem, known: Ints) -> Solution:
     """Return errors that let any series' waves be seen, and the breaks that are given."""
     rungs = e.PLAIN.copy()
     rungs[[e.PERSISTENCE, e.GAIN, e.SHARE, e.TREND]] = 8, 5, 3, 1
-    rungs = np.tile(rungs.clip(problem.lowest, problem.highest), (len(problem.y), 1))
-    breaks = np.zeros((0 if known is None else len(known), N_FIELDS), np.int64)
-    if known is not None:
+    rungs = np.tile(rungs.clip(problem.lowest, problem.highest), (len(problem.tables), 1))
+    breaks = np.zeros((len(known), N_FIELDS), np.int64)
+    if len(known):
         shape = problem.shapes.argmax()
         breaks[:, ROW], breaks[:, shape] = known, 1 if shape == SPREAD else 2
         breaks[:, DURATION] = SHORTEST * (shape in (SHAPES["ramp"], SHAPES["fade"]))

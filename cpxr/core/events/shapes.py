@@ -11,13 +11,17 @@ from cpxr.core.events.layout import LEVEL, N_CYCLE_STATES, PENDING, SLOPE
 # else the class of its size. A spread's class is negative for a fall.
 ROW, STEP, RAMP, BEND, FADE, CYCLE, SPREAD, DURATION, N_FIELDS = range(9)
 SHAPES = {"step": STEP, "ramp": RAMP, "bend": BEND, "fade": FADE, "cycle": CYCLE, "spread": SPREAD}
+# An episode is two steps, of which the second undoes the first. These stand for their durations.
+HOLDS, RETURNS = -1, -2
 
-# Minus the log prior of each shape, by field. That of a ramp or a fade includes its duration.
-_PRICES = np.array([0.0, 1.0, 3.5, 1.5, 2.5, 3.0, 2.0])
+# Minus the log prior of each shape, by field. That of a fade includes its half-life.
+_PRICES = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 1.2])
+# A bend without a jump fits about as well at several rows, and a line that bent may bend again.
+_VAGUE_PLACE, _BENDS_RECUR = 1.5, 2.5
 _CLASS_PRICE = math.log(2)
 LARGEST_CLASS = 10
 SHORTEST = 2  # rows of a ramp, or of a half-life
-_SMALLEST_SIZE = 2.0  # standard deviations of the noise
+_SMALLEST_SIZE = 3.0  # standard deviations of the noise
 _BEND_SPANS = 8.0  # A bend of a class moves the level by that size in this part of the series.
 N_IMPULSES = FADE + N_CYCLE_STATES
 
@@ -45,12 +49,23 @@ def shape_price(shape: int, size_class: int) -> float:
 
 
 @step
-def shapes_price(breaks: Ints) -> float:
-    """Return minus the log prior of all shapes and classes."""
+def shapes_price(breaks: Ints, previous: int, was_bend: int, length: int) -> float:
+    """Return minus the log prior of all shapes and classes, after a break at row `previous`."""
     total = 0.0
     for j in range(len(breaks)):
+        event, count = breaks[j], 0
         for shape in range(STEP, DURATION):
-            total += shape_price(shape, breaks[j, shape])
+            count += event[shape] != 0
+            if shape == STEP and event[DURATION] == RETURNS:
+                # An episode's length is uniform in its logarithm, and its end has no size to pay.
+                total += math.log(min((event[ROW] - previous) * math.log(length) / length, 1.0))
+            else:
+                total += shape_price(shape, event[shape])
+        if event[RAMP]:  # Its end is a second place.
+            total += math.log(event[DURATION])
+        if event[BEND] and count == 1:
+            total -= _VAGUE_PLACE + _BENDS_RECUR * was_bend
+        previous, was_bend = event[ROW], int(event[BEND] > 0)
     return total
 
 
@@ -67,13 +82,13 @@ def impulse(event: Ints, number: int, elapsed: float, length: int, out: Floats) 
     Say whether the break has it.
     """
     shape = min(STEP + number, CYCLE)
-    if not event[shape]:
+    if not event[shape] or (shape == STEP and event[DURATION] == RETURNS):
         return False
     size = size_of(shape, event[shape], length)
     for i in range(len(out)):
         out[i] = 0.0
     if shape == STEP:
-        out[LEVEL] = size
+        out[LEVEL], out[PENDING] = size, -size * (event[DURATION] == HOLDS)
     elif shape == RAMP:
         out[LEVEL], out[PENDING] = size / event[DURATION], size - size / event[DURATION]
     elif shape == BEND:

@@ -8,20 +8,21 @@ from cpxr.core.events import errors as e
 from cpxr.core.events.errors import N_TRAITS, errors_price, set_traits
 from cpxr.core.events.filter import SCORE, begin, count_states, new_belief, run
 from cpxr.core.events.layout import GAINS, Problem, Solution
-from cpxr.core.events.shapes import N_FIELDS, ROW, places_price, shapes_price
+from cpxr.core.events.shapes import BEND, N_FIELDS, ROW, places_price, shapes_price
 from cpxr.core.events.waves import refit_waves, table_of
 
 _WORTH = 0.1  # A smaller gain is not worth another run.
 _MOST_RUNS = 12
-_TO = 1000  # In a list of changes, _TO + r means "go to rung r".
+_FLIP, _TO = 999, 1000  # In a list of changes, _TO + r means "go to rung r".
+_FLAGS = (e.CARRY, e.BY_TIME, e.ANCHOR)
 
 
 def _changes(*each: dict[int, int]) -> Ints:
     return np.array([[one.get(trait, 0) for trait in range(N_TRAITS)] for one in each])
 
 
-_DRIFTS = [(0, 6), (1, 10), (2, 10), (3, 7), (4, 10), (4, 6), (6, 10), (6, 7), (6, 4)]
-_DRIFTS += [(8, 8), (8, 5), (10, 10), (10, 7), (10, 5), (10, 2)]
+_DRIFTS = [(0, 6), (1, 10), (2, 10), (3, 7), (4, 10), (5, 6), (7, 9), (6, 3), (8, 5)]
+_DRIFTS += [(8, 2), (10, 10), (10, 7), (10, 5), (10, 3), (10, 1)]
 _ANY_DRIFT = _changes(
     *(
         {e.PERSISTENCE: _TO + persistence, e.GAIN: _TO + gain, e.TREND: _TO + trend, e.CARRY: _TO}
@@ -29,13 +30,11 @@ _ANY_DRIFT = _changes(
         for trend in (0, 1)
     )
 )
-_WALK = {e.PERSISTENCE: _TO + e.WALK, e.GAIN: _TO + e.PURE, e.CARRY: _TO + 1, e.RUN: _TO}
 _ANY_OUTLIERS = _changes(
     {e.SHARE: _TO, e.CARRY: _TO},
-    *({**_WALK, e.SHARE: _TO + 6, e.REACH: _TO + reach, e.SCALE: -reach} for reach in (0, 1)),
     *(
         {e.SHARE: _TO + share, e.REACH: _TO + reach, e.SIDE: _TO + side, e.SCALE: scale}
-        | {e.RUN: _TO + run, e.CARRY: _TO}
+        | {e.RUN: _TO + run, e.CARRY: _TO, e.ANCHOR: _TO + (share > 5 and side != 2)}
         for share, reach, scale, run in [
             *[(2, 3, 0, 0), (2, 6, 0, 0), (4, 1, 0, 0), (4, 4, 0, 0), (5, 2, -1, 0)],
             *[(6, 0, -1, 0), (6, 2, -1, 1), (6, 4, -3, 1), (5, 5, -1, 2)],
@@ -44,11 +43,12 @@ _ANY_OUTLIERS = _changes(
     ),
 )
 _NEIGHBOURS = _changes(
-    *({trait: way} for trait in range(N_TRAITS) if trait != e.CARRY for way in (-1, 1)),
+    *({trait: way} for trait in range(N_TRAITS) if trait not in _FLAGS for way in (-1, 1)),
+    *({trait: _FLIP} for trait in _FLAGS if trait != e.CARRY),
     *({e.PERSISTENCE: way, e.GAIN: -way} for way in (-1, 1)),
     {e.PERSISTENCE: _TO},
     {e.SHARE: _TO},
-    {e.MEMORY: 3},
+    {e.MEMORY: _TO},
     {e.REACH: 1, e.SCALE: -1},
 )
 
@@ -74,12 +74,15 @@ def traits_of(rungs: Ints) -> Floats:
 
 
 @kernel
-def run_whole(table: Floats, extent: float, breaks: Ints, rungs: Ints, track: Floats) -> Floats:
-    """Return the belief after the last row, for rungs on (lane, trait)."""
+def run_whole(
+    table: Floats, extent: float, breaks: Ints, rungs: Ints, track: Floats
+) -> tuple[Floats, Floats]:
+    """Return the beliefs before the first row and after the last, for rungs on (lane, trait)."""
     traits, belief = traits_of(rungs), new_belief(table)
     begin(table, extent, traits, belief)
+    prior = belief.copy()
     run(table, as_plan(breaks, len(table)), traits, belief, (plain(0), len(table)), track)
-    return belief
+    return prior, belief
 
 
 @routine
@@ -92,10 +95,11 @@ def _try(
         for trait in range(N_TRAITS):
             change = changes[lane - 1, trait] if lane else 0
             rung = change - _TO if change >= _TO else rungs[trait] + change
+            rung = 1 - rungs[trait] if change == _FLIP else rung
             tried[lane, trait] = min(max(rung, problem.lowest[trait]), problem.highest[trait])
-    scores = run_whole(table, problem.extent[series], breaks, tried, np.empty((0, 0)))[SCORE]
+    scores = run_whole(table, problem.extent[series], breaks, tried, np.empty((0, 0)))[1][SCORE]
     for lane in range(len(tried)):
-        scores[lane] -= errors_price(tried[lane])
+        scores[lane] -= errors_price(tried[lane], len(breaks) > 0 and breaks[0, BEND] > 0)
     return tried, scores
 
 
@@ -135,9 +139,11 @@ def _score_one(
     """Return a series' score, and better coefficients for its waves."""
     table = table_of(problem, series, coef)
     track = np.empty((len(table) if len(coef) else 0, GAINS + count_states(table)))
-    belief = run_whole(table, problem.extent[series], breaks, rungs.reshape(1, N_TRAITS), track)
+    _, belief = run_whole(table, problem.extent[series], breaks, rungs.reshape(1, N_TRAITS), track)
     better, price = refit_waves(problem, series, table, track, coef)
-    return belief[SCORE, 0] - price - errors_price(rungs), better
+    return belief[SCORE, 0] - price - errors_price(
+        rungs, len(breaks) > 0 and breaks[0, BEND] > 0
+    ), better
 
 
 KEEP, WAVES, NEARBY, AFRESH = range(4)
@@ -147,7 +153,8 @@ KEEP, WAVES, NEARBY, AFRESH = range(4)
 def refit(problem: Problem, start: Solution, breaks: Ints, effort: int) -> Solution:
     """Score other breaks. By `effort`, keep all else, refit the waves, or tune the errors too."""
     rungs, coef = start.rungs.copy(), start.coef.copy()
-    total = -places_price(len(breaks), problem.y.shape[1]) - shapes_price(breaks)
+    length = problem.tables.shape[1]
+    total = -places_price(len(breaks), length) - shapes_price(breaks, plain(0), plain(0), length)
     for series in range(len(rungs)):
         own, waves = rungs[series], coef[series]
         if effort > KEEP and len(waves):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats, Ints, routine, step, summing_step
+from cpxr.core.compute.compiled import Floats, Ints, kernel, routine, step, summing_step
 from cpxr.core.events import layout as at
 from cpxr.core.events.layout import N_CYCLE_STATES, Problem
 from cpxr.core.events.linear import surprises
@@ -17,7 +17,7 @@ _PRIOR_SHARE = 0.4  # of the series' extent: the first harmonic's prior deviatio
 _CYCLE_PRICE = 1.0
 
 
-@step
+@kernel
 def leading_cycle(cycles: Ints, coef: Floats) -> int:
     """Return the cycle with the largest waves, or -1 if there are none."""
     best, most = -1, 0.0
@@ -30,7 +30,7 @@ def leading_cycle(cycles: Ints, coef: Floats) -> int:
     return best
 
 
-@routine
+@kernel
 def table_of(problem: Problem, series: int, coef: Floats) -> Floats:
     """Return a series' table without its waves. A cycle event scales them, and moves the first."""
     table, waves, power = problem.tables[series].copy(), problem.waves, 0.0
@@ -93,7 +93,7 @@ def _list_waves(cycles: Ints, kept: Ints, last: int, order: Ints) -> int:
     return count
 
 
-@routine
+@kernel
 def information(
     problem: Problem, series: int, table: Floats, track: Floats, coef: Floats
 ) -> tuple[Floats, Floats]:
@@ -128,7 +128,9 @@ def refit_waves(
     count = _list_waves(problem.cycles, kept, n_cycles - 1, order)
     root = _factor(gram, order, count)
     for i in range(count):
-        price += math.log(root[i, i] * prior[order[i]]) + (coef[order[i]] / prior[order[i]]) ** 2 / 2
+        price += (
+            math.log(root[i, i] * prior[order[i]]) + (coef[order[i]] / prior[order[i]]) ** 2 / 2
+        )
 
     for cycle in range(n_cycles):
         kept[cycle] = problem.cycles[cycle + 1] - problem.cycles[cycle]

@@ -8,6 +8,7 @@ _LARGEST_COUNT = 1e8  # Beyond it, counts are Gaussian and their log probabiliti
 _LARGEST_SCALED_COUNT = 30  # Beyond it, multiples of a step are readings that were rounded.
 _SHORT_RUN, _COUNTED_TIES = 3, 6
 _TIED_SHARE = 0.3
+_JITTER, _FLICKER, _IN_PHASE = 0.1, 0.1, 0.9
 
 
 def count_unit(y: Floats, step: float, only_whole: bool) -> float:
@@ -20,6 +21,23 @@ def count_unit(y: Floats, step: float, only_whole: bool) -> float:
         if np.abs(counts - counts.round()).max() < 1e-5 and np.median(counts) < largest:
             return unit
     return 0.0
+
+
+def coarse_step(y: Floats) -> float:
+    """Return the step of readings that flicker among three or more levels, or else 0.
+
+    A little jitter around each level would otherwise pass for the noise.
+    """
+    moves = np.sort(np.abs(np.diff(y)))
+    small = moves[len(moves) // 4]
+    large = moves[moves.searchsorted(3 * small / _JITTER, side="right") :]
+    if not small or len(large) < _FLICKER * len(y):
+        return 0.0
+    step = float(large[len(large) // 2])
+    levels = (y - y[0]) / step
+    is_lattice = abs(np.exp(2j * np.pi * levels).mean()) > _IN_PHASE
+    _, counts = np.unique(levels.round(), return_counts=True)
+    return step if is_lattice and np.count_nonzero(counts > 2) > 2 else 0.0
 
 
 def least_deviation(y: Floats, step: float) -> float:

@@ -142,6 +142,11 @@ class Model:
         return all(NOISES[spec.noise].is_counts for spec in self.specs)
 
     @cached_property
+    def event_specs(self) -> tuple[int, ...]:
+        """The numbers of the event model's specs, one for each scale."""
+        return tuple(i for i, spec in enumerate(self.specs) if spec.is_events)
+
+    @cached_property
     def needs_positives(self) -> bool:
         """Whether every spec is on the log scale."""
         return all(spec.is_log for spec in self.specs)

@@ -31,7 +31,7 @@ def wald_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Floats]
     stored = Stored(*arrays)
     result = np.full((2, *stored.y.shape[:2]), np.nan)
     for group, contest in restore(stored, model):
-        estimate, known = contest.winner.at(np.empty(0, np.int64)), contest.group.known
+        estimate, known = contest.winner.without_breaks(), contest.group.known
         fitted = estimate.fitted(estimate.regimes().coef)
         for series in estimate.design.counts.nonzero()[0].tolist():
             null = _null(estimate, series, fitted[series])

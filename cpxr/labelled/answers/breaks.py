@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cpxr.core.answers.changes import Change
+from cpxr.core.answers.eventchanges import Shape
 from cpxr.core.answers.summaries import break_intervals, is_pinned
 from cpxr.core.models.model import Model
 from cpxr.labelled import checks
@@ -32,11 +33,11 @@ class Breaks(NamedTuple):
     is_pinned: np.ndarray
     by_series: dict[str, np.ndarray]  # The status, and what else was asked for.
 
-    def changes(self) -> list[tuple[np.ndarray, bool] | None]:
-        """Return each break's changes and whether it has a long-run level, if they are known."""
+    def changes(self) -> list[tuple[np.ndarray, bool, Shape] | None]:
+        """Return each break's changes, whether it has a long-run level, and its shape, if known."""
         numbers = np.arange(len(self.cells)) - self.cells.searchsorted(self.cells)
         return [
-            (own.values[j], own.has_long_run[j]) if isinstance(own, Change) else None
+            (own.values[j], own.has_long_run[j], own.shapes[j]) if isinstance(own, Change) else None
             for own, j in zip(self.by_series["changes"][self.cells], numbers, strict=True)
         ]
 
@@ -57,7 +58,9 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
         Those three are missing under ``posterior=None``. Then come the ``magnitude``, which is the
         change of level as `changes` defines it, with ``magnitude_lower`` and ``magnitude_upper``;
         ``sigma_ratio``, the new sigma over the old; and the ``kind`` of break, such as ``"level"``
-        or ``"trend, variance"``. Skipped series raise a warning, as do breaks that the default
+        or ``"trend, variance"``. Last are its ``shape``, such as ``"fade"`` or ``"step, bend"``, or
+        ``"regime"`` for the paper's break; and the ``duration`` in rows, which is a ramp's length
+        or a fade's half-life. Skipped series raise a warning, as do breaks that the default
         ``min_size`` may have moved.
 
     Examples
@@ -92,6 +95,9 @@ def breaks(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
             row[:3] = level[AFTER] - level[BEFORE], level[LOWER], level[UPPER]
             row[3] = sigma[AFTER] / sigma[BEFORE]
     added = dict(zip(SIZES, sizes.T, strict=True), kind=pd.Series(kinds, dtype=str))
+    shapes = [change[2] if change else Shape(()) for change in found.changes()]
+    added["shape"] = pd.Series([", ".join(shape.names) for shape in shapes], dtype=str)
+    added["duration"] = np.array([shape.duration for shape in shapes], float)
     return pd.DataFrame(columns | {free_name(k, columns): v for k, v in added.items()})
 
 

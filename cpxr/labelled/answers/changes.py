@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.core.answers.changes import CLEAR, FIELDS, Change, changes_block
+from cpxr.core.answers.chances import FIELDS
+from cpxr.core.answers.changes import CLEAR, Change, changes_block
 from cpxr.core.answers.quantities import Wave
 from cpxr.labelled import checks
 from cpxr.labelled.answers.collect import OBJECTS, collect, stacked
@@ -69,8 +70,10 @@ def changes(dataset: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
 
     The ``level`` is the expected value at the break, without the cycles, with the lags solved out
     and the regressors at their means. Near a unit root there is no such level, so it is the
-    expected value 12 rows on. The ``trend`` is the level's slope, and an ``amplitude`` is half a
-    cycle's height. ``persistence`` is the sum of the lags' coefficients. A lazy fit is computed.
+    expected value 12 rows on. In the event model a ramp counts whole, a fade counts at its start,
+    and a bend leaves the level as it is. The ``trend`` is the level's slope, and an ``amplitude``
+    is half a cycle's height. ``persistence`` is the sum of the lags' coefficients.
+    A lazy fit is computed.
 
     Parameters
     ----------

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpxr.core.events.errors import Character
+from cpxr.core.events.packing import rungs_in
+from cpxr.core.events.shapes import SHAPES
 from cpxr.core.noises import NOISES
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.request.cycles import allowed_cycles
@@ -31,6 +34,7 @@ class Residuals:
     def __init__(self, fit: Fit) -> None:
         self._fit, variables = fit, fit.variables
         self.spec = fit.model.specs[int(variables["best_spec"])]
+        self.character = self._character() if self.spec.is_events else None
         if "has_term" in variables:
             self.spec = self.spec.among(variables["has_term"].values == 1)
         self._is_gaussian, self._noise = self.spec.noise == "normal", NOISES[self.spec.noise]
@@ -55,6 +59,18 @@ class Residuals:
             self._roots *= np.sqrt(weights / weights.mean())
         self._values = self._errors[self._rows] * self._roots
 
+    def _character(self) -> Character:
+        """Return what the event model found of the errors."""
+        fit, scales = self._fit, self._fit.model.event_specs
+        each = np.split(fit.variables["cpxr_errors"].values, len(scales))
+        numbers = each[scales.index(int(fit.variables["best_spec"]))]
+        return Character.of(rungs_in(numbers, len(self.spec.breaking) - 2, int(fit.members)))
+
+    @property
+    def has_all_shapes(self) -> bool:
+        """Whether the event model was free to use any shape."""
+        return len(self.spec.shapes) == len(SHAPES)
+
     @property
     def can_be_checked(self) -> bool:
         """Whether there are enough rows, and any noise."""
@@ -67,7 +83,9 @@ class Residuals:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             if whole := self._rhythm() or self._growth():  # Any other doubt would follow from it.
                 return [whole]
-            cycle, gradual = self._cycle(), self._gradual() if moves_level else None
+            cycle, gradual = self._cycle(), None
+            if moves_level and not self.character:  # The event model has ramps and bends.
+                gradual = self._gradual()
             # Either of those makes the residuals autocorrelated too.
             found = [cycle, gradual, None if cycle or gradual else self._autocorrelation()]
             found += [self._tails(), None if any(found) else self._clustering()]
@@ -109,6 +127,7 @@ class Residuals:
         level, sizes = variables["fitted"].values[rows], np.abs(self._errors[rows])
         if (
             self._noise.is_counts
+            or self.spec.is_log
             or variables["n_breaks"] < 2
             or not variables["observed"].min() > 0
         ):
@@ -137,6 +156,8 @@ class Residuals:
         pvalue = acorr_ljungbox(scores, [lags], model_df=self.n_lags)["lb_pvalue"].item()
         largest = max(acf(scores, nlags=lags)[1:], key=abs)
         if pvalue < _LEVEL and abs(largest) > _LEAST_CORRELATION:
+            if self.spec.errors == "white":
+                return Doubt("autocorrelation", largest, {"errors": "persistent"})
             orders = [self.n_lags + 1, self.n_lags + 2, 2 * self.n_lags + 4]
             return Doubt("autocorrelation", largest, {"lags": orders})
         return None
@@ -146,6 +167,8 @@ class Residuals:
         from statsmodels.stats.diagnostic import het_arch
 
         if self._noise.is_counts or len(self._values) < 3 * _FEWEST_ROWS:
+            return None
+        if self.character and not self._is_gaussian:  # It has weighed such spells already.
             return None
         # Ranks keep one large pair from deciding the test.
         scores = norm.ppf(rankdata(self._values) / (len(self._values) + 1))

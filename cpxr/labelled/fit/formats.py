@@ -8,11 +8,11 @@ import xarray as xr
 
 from cpxr.labelled.request.settings import Settings
 
-FORMAT = 2
-# The variables that format 2 added. The data may have a label with one of these names.
+FORMAT = 3
+# The variables that formats 2 and 3 added. The data may have a label with one of these names.
 ADDED = (
     *("is_outlier", "is_searched", "near_unit_root", "noise_shape", "has_term", "n_factors"),
-    *("row_weight", "group_row_weight"),
+    *("row_weight", "group_row_weight", "cpxr_events", "cpxr_errors"),
 )
 
 
@@ -32,8 +32,8 @@ def added_names(dataset: xr.Dataset) -> dict[str, str]:
 
 
 def read_settings(attrs: Mapping[Hashable, Any]) -> Settings:
-    """Return the settings of a fit in any released format."""
-    if (found := attrs.get("cpxr_format")) not in (1, FORMAT):
+    """Return the settings of a fit in any released format. Format 3 only added to format 2."""
+    if (found := attrs.get("cpxr_format")) not in range(1, FORMAT + 1):
         raise ValueError(
             f"This fit has cpxr_format {found}, and this version of cpxr reads formats 1 to "
             f"{FORMAT}. Upgrade cpxr to open it."

@@ -42,6 +42,8 @@ _LONG_NAMES = {
     "noise_shape": "Degrees of freedom of t noise, or overdispersion of counts",
     "has_term": "Whether the specs with cycles keep this term",
     "n_factors": "Number of factors that the group's errors share",
+    "cpxr_events": "The event model's shapes and durations, as codes; breaks() lists them",
+    "cpxr_errors": "The event model's errors and waves, as codes; summary() describes them",
 }
 # Under `common`, each series that has an answer gets a copy of these.
 _SHARED = (
@@ -106,6 +108,13 @@ def stored_operands(variables: Mapping[Any, xr.Variable], settings: Settings) ->
         Operand(variables["candidate_mdl"], ("spec", "method")),
         Operand(has_term, ["term" if "term" in has_term.dims else "_kept"]),
         Operand(variables.get("n_factors", xr.Variable((), 0)), ()),
+        *(
+            Operand(variables.get(name, xr.Variable(dims[0], [0])), dims[: 1 + (name in variables)])
+            for name, dims in {
+                "cpxr_events": ("cpxr_code", settings.dim),
+                "cpxr_errors": ("cpxr_trait",),
+            }.items()
+        ),
     ]
 
 

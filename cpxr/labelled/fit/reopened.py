@@ -39,6 +39,7 @@ _REASONS = {
     Status.constant: "constant",
     Status.infinite: "infinite values",
     Status.not_counts: "not counts (negative or fractional values)",
+    Status.not_positive: "not positive, as the log scale needs",
 }
 
 
@@ -160,6 +161,7 @@ def _check_whole(dataset: xr.Dataset, settings: Settings) -> None:
     needed += ["row_weight"] * (settings.weights is not None)
     needed += ["has_term"] * any(spec.adapts for spec in settings.specs.values())
     needed += ["n_factors"] * (settings.correlated is not False)
+    needed += ["cpxr_events", "cpxr_errors"] * settings.has_events
     held = {*dataset.variables, *added_names(dataset)}
     if missing := [name for name in needed if name not in held]:
         raise ValueError(f"This fit has lost {missing}. Keep all of its variables.")

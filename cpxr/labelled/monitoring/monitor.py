@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.core.answers import monitor as core
+from cpxr.core.monitoring import watch as core
 from cpxr.labelled import checks
 from cpxr.labelled.fit.layout import chunked_as, status_attributes
 from cpxr.labelled.fit.saving import savable
@@ -35,7 +35,8 @@ def monitor(dataset: xr.Dataset, new: Any, prob: float = 0.95) -> xr.Dataset:
     """Say, for each new row, how likely it is that a new regime has begun since the fit ended.
 
     The last regime is the stable history, with its cycles, trend, lags, regressors, noise and
-    weights. The level or the variance may change. A row's answer never depends on later rows.
+    weights. Drift that it showed may go on, and so does a fade. The level or the variance may
+    change. A row's answer never depends on later rows.
     Call this on a fit, or on an earlier result to go on from there.
 
     Parameters
@@ -129,6 +130,6 @@ def _run(watch: Watch, rows: NewRows, axis: TimeAxis, prob: float) -> dict[str, 
     ]
     results = dict.fromkeys(core.ALONG_TIME, Result({dim: length}))
     results |= dict.fromkeys(("onset", "magnitude"), Result({}))
-    results["state"] = Result({NUMBER: core.state_size(terms)})
+    results["state"] = Result({NUMBER: core.state_size(terms, watch.settings.has_events)})
     found = map_panel(partial(core.watch, terms, stamps(axis), prob), operands, results)
     return {k: v.isel({dim: slice(1, None)}, missing_dims="ignore") for k, v in found.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.core.answers.monitor import first_states, state_size
+from cpxr.core.monitoring.watch import first_states, state_size
 from cpxr.labelled.fit.formats import free_name
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.fit.stores import check_seal, with_data_as_numbers
@@ -17,7 +17,7 @@ from cpxr.labelled.time import zones
 from cpxr.labelled.time.decoding import calendar_of, far_reaching, in_calendar
 from cpxr.labelled.time.timeaxis import TimeAxis
 
-WATCH_FORMAT = 1
+WATCH_FORMAT = 2  # It adds the event model's numbers to the state, if the settings have that model.
 STATE, PAST, HISTORY = "cpxr_state", "cpxr_past", "cpxr_history"
 NUMBER = "cpxr_number"
 KEPT_ROWS = 160  # of the past, for plots. The first is the fit's first label, for the trend.
@@ -38,9 +38,9 @@ class Watch:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset = dataset if is_watch(dataset) else _from_fit(Fit(dataset))
-        if (found := dataset.attrs["cpxr_watch_format"]) != WATCH_FORMAT:
+        if (found := dataset.attrs["cpxr_watch_format"]) not in range(1, WATCH_FORMAT + 1):
             raise ValueError(
-                f"This watch has format {found}, and this version of cpxr reads format "
+                f"This watch has format {found}, and this version of cpxr reads formats 1 to "
                 f"{WATCH_FORMAT}. Upgrade cpxr to open it."
             )
         self.record = json.loads(dataset.attrs["cpxr_watch"])
@@ -111,7 +111,7 @@ class Watch:
 
 def _from_fit(fit: Fit) -> xr.Dataset:
     axis, rows = fit.axis, kept_rows(len(fit.axis))
-    results = {"state": Result({NUMBER: state_size(fit.model.terms)})}
+    results = {"state": Result({NUMBER: state_size(fit.model.terms, fit.settings.has_events)})}
     state = fit.map(partial(first_states, fit.model), results)["state"]
     status = fit.dataset["status"].variable
     observed = fit.dataset["observed"].variable.transpose(*fit.panel, fit.dim)

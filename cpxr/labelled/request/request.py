@@ -136,7 +136,8 @@ def _correlated(asked: Arguments, specs: Specs, inputs: Inputs) -> bool | None:
 def _terms_in_a_regime(settings: Settings) -> int:
     # An automatic call gives its larger specs as many rows as they need.
     choose = min if settings.is_automatic else max
-    return choose(len(spec.breaking) for spec in settings.specs.values())
+    sizes = [len(spec.breaking) for spec in settings.specs.values() if not spec.is_events]
+    return choose(sizes, default=0)
 
 
 def _check_min_size(settings: Settings) -> None:

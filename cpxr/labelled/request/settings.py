@@ -48,6 +48,11 @@ class Settings:
         """Whether the searches are all ours. Nothing is known of a user's function."""
         return all(method.function is None for method in self.methods.values())
 
+    @property
+    def has_events(self) -> bool:
+        """Whether the event model is among the specs."""
+        return any(spec.is_events for spec in self.specs.values())
+
     def to_json(self) -> str:
         """Return the settings as text. A user's function is left out: its breaks are stored."""
         record = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -35,6 +35,8 @@ def described(fit: Fit, residuals: Residuals, doubt: Doubt) -> str:
     if season := wanted.pop("season", None):
         harmonics[season] = max(harmonics.get(season, 0), wanted.pop("harmonics", 2))
     arguments = _arguments(fit, residuals, harmonics) | wanted
+    if residuals.spec.is_events and "lags" not in wanted:
+        arguments = _of_events(residuals, arguments, wanted)
     if fit.settings.length > LONGEST_ITERATED:  # So long a series takes neither of these.
         if "noise" in wanted:
             return sentence
@@ -42,6 +44,18 @@ def described(fit: Fit, residuals: Residuals, doubt: Doubt) -> str:
     call = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
     call = "np.log(data)" if doubt.name == "growth" else f"..., {call}"
     return f"{sentence} Try:\ndetect({call})"
+
+
+def _of_events(
+    residuals: Residuals, arguments: dict[str, Any], wanted: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the arguments that ask for the event model again, with what a doubt wants."""
+    spec = residuals.spec
+    own: dict[str, Any] = {"shapes": "auto" if residuals.has_all_shapes else list(spec.shapes)}
+    own |= {"errors": spec.errors} if spec.errors != "auto" else {}
+    own |= {"scale": "log"} if spec.is_log else {}
+    own |= {k: value for k, value in arguments.items() if k in ("season", "harmonics", "exog")}
+    return own | {k: value for k, value in wanted.items() if k in ("errors", "noise")}
 
 
 def _harmonics(fit: Fit, residuals: Residuals) -> dict[Any, int]:

@@ -30,18 +30,18 @@ def of_series(fit: Fit) -> list[Section]:
     changes = [change for change in found.changes() if change]
     if changes:
         sections += [_breaks(fit, found, quantities, dates), _regimes(fit, found, dates)]
-    moves_level = any(quantities.clear(values)[:2].any() for values, _ in changes)
+    moves_level = any(quantities.clear(values)[:2].any() for values, *_ in changes)
     return [*sections, _checks(fit, residuals, moves_level)]
 
 
 def _overview(fit: Fit, residuals: Residuals, dates: words.Dates) -> list[str]:
-    variables, spec = fit.variables, residuals.spec
+    variables = fit.variables
     rows = np.flatnonzero(variables["observed"].notnull())
     units = naming.described(fit.dataset, "units")
     sentences = [
         f"{len(rows):,} rows, {dates.period(*rows[[0, -1]])}{f', in {units}' * bool(units)}."
     ]
-    sentences.append(words.model(fit, spec.columns, spec.fixed, spec.noise, spec.one_variance))
+    sentences.append(words.model(fit, residuals))
     if count := int(variables["is_outlier"].sum()) if "is_outlier" in variables else 0:
         sentences.append(f"It treats {words.counted(count, 'row')} as stray.")
     if (jump := residuals.lasting_jump()) is not None:

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from cpxr.labelled.answers.breaks import Shape
 from cpxr.labelled.answers.changes import AFTER, BEFORE, LOWER, UPPER, Quantities
+from cpxr.labelled.answers.residuals import Residuals
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.quarters import are_quarters, as_quarter
+from cpxr.views.summary import events
 
 HORIZON_NOTE = " over the next 12 rows"
 _NOISES = {
@@ -77,11 +80,9 @@ class Dates:
         return self(first) if first == last else f"{self(first)} to {self(last)}"
 
 
-def model(
-    fit: Fit, columns: Sequence[int], fixed: Sequence[int], noise: str, one_variance: bool
-) -> str:
-    """Describe a spec, and say which of its parts may break."""
-    settings = fit.settings
+def model(fit: Fit, residuals: Residuals) -> str:
+    """Describe the winning spec, and say which of its parts may break."""
+    settings, (columns, noise, fixed, one_variance) = fit.settings, residuals.spec[:4]
     names = {"const": "a level", "trend": "a linear trend"}
     lags = [
         c
@@ -103,6 +104,10 @@ def model(
             [f"the {p[2:]}" if p[:2] == "a " else p.replace(memory, "the dependence") for p in some]
         )
 
+    if residuals.character:
+        own = parts([c for c in columns if c != 1 or residuals.character.has_trend])
+        scale = ", on the log scale" * residuals.spec.is_log
+        return f"The model has {joined([*own, 'events'])}{scale}. {events.errors(residuals)}"
     text = f"The model has {joined([*parts(columns), _NOISES.get(noise, noise)])}."
     held = [*parts(fixed), *["the variance"] * (one_variance and noise != "poisson")]
     if not held:
@@ -110,7 +115,22 @@ def model(
     return f"{text} Breaks leave {short(held)} as {'they are' if len(held) > 1 else 'it is'}."
 
 
-def change(fit: Fit, quantities: Quantities, values: np.ndarray, has_long_run: bool) -> str:
+def _course(fit: Fit, shape: Shape, size: float) -> str:
+    """Say how a change of the level unfolded."""
+    if "ramp" in shape.names:
+        return f", over {events.lasting(fit, shape.duration)}"
+    if "fade" not in shape.names:
+        return ", back to where it was" * shape.is_return
+    time, passing = events.lasting(fit, shape.duration), size - shape.lasting
+    verb = "recovered" if passing < 0 else "gave back"
+    if "step" not in shape.names:
+        return f", and {verb} half of it in {time}"
+    return f", and then {verb} {number(abs(passing), size)}, half of that in {time}"
+
+
+def change(
+    fit: Fit, quantities: Quantities, values: np.ndarray, has_long_run: bool, shape: Shape
+) -> str:
     """Say what clearly changed at one break."""
     phrases = []
     rows = zip(quantities.names(values), values, quantities.clear(values), strict=True)
@@ -124,7 +144,7 @@ def change(fit: Fit, quantities: Quantities, values: np.ndarray, has_long_run: b
             low, high = sorted(np.sign(size) * row[[LOWER, UPPER]])
             amount = f"{number(abs(size))} ({number(low, size)} to {number(high, size)})"
             tail = f", {span}" if has_long_run else HORIZON_NOTE
-            phrases.append(f"the level {verb} by {amount}{tail}")
+            phrases.append(f"the level {verb} by {amount}{tail}{_course(fit, shape, size)}")
         elif at == 1:
             unit = fit.axis.trend_unit
             per = (

@@ -16,6 +16,7 @@ from cpxr.core.events.shapes import (
     BEND,
     CYCLE,
     FADE,
+    HOLDS,
     LARGEST_CLASS,
     SPREAD,
     STEP,
@@ -23,17 +24,27 @@ from cpxr.core.events.shapes import (
     size_of,
 )
 
-# Each probe's shape and duration. The first two are states, and the last needs no smoother.
+# Each probe's shape and duration. The first two are states, and the last two need no smoother.
 PROBES = np.array(
-    [(STEP, 0), (BEND, 0), *((FADE, h) for h in (3, 12, 48)), *[(CYCLE, 0)] * 3, (SPREAD, 0)]
+    [
+        (STEP, 0),
+        (BEND, 0),
+        *((FADE, h) for h in (3, 12, 48)),
+        *[(CYCLE, 0)] * N_CYCLE_STATES,
+        (STEP, HOLDS),
+        (SPREAD, 0),
+    ]
 )
 N_PROBES = len(PROBES)
-_FIRST_FADE, _FIRST_CYCLE = 2, N_PROBES - 1 - N_CYCLE_STATES
+EPISODE = N_PROBES - 2  # Its length follows the probes' classes.
+_FIRST_FADE, _FIRST_CYCLE = 2, EPISODE - N_CYCLE_STATES
 _ROOT_EFFICIENCY = 0.7  # of the roots of the errors' sizes, in telling two variances apart
 
 
 @inline_step
-def _gain(shape: int, score: float, known: float, variance: float, length: int) -> tuple[float, int]:
+def _gain(
+    shape: int, score: float, known: float, variance: float, length: int
+) -> tuple[float, int]:
     """Return the log Bayes factor of an event and its class, from its score and information."""
     known = max(known, 1e-300)
     size_class = 1
@@ -49,7 +60,7 @@ def scan(table: Floats, track: Floats, span: tuple[int, int], gains: Floats, cla
     size = track.shape[1] - at.GAINS
     n = size if track[span[1] - 1, at.GAINS + size - 1] else size - N_CYCLE_STATES
     loads = table.shape[1] - N_CYCLE_STATES
-    n_others = (N_PROBES - 1 if table[span[0], loads] else _FIRST_CYCLE) - _FIRST_FADE
+    n_others = (EPISODE if table[span[0], loads] else _FIRST_CYCLE) - _FIRST_FADE
     # The information that later rows hold on the state, its products with each other probe, and
     # the state's score.
     known = np.zeros((n, n + n_others + 1))
@@ -101,6 +112,30 @@ def scan(table: Floats, track: Floats, span: tuple[int, int], gains: Floats, cla
             scores[k] *= decay[k]
             for i in range(n):
                 known[i, n + k] *= decay[k]
+
+
+@step
+def scan_episodes(
+    table: Floats, track: Floats, span: tuple[int, int], gains: Floats, classes: Ints
+) -> None:
+    """Add the gains of runs of outliers that lie close together, which `scan` would discount."""
+    start, latest, last = -1, 0.0, 0
+    for row in range(span[0], span[1]):
+        if not track[row, at.PRECISION]:
+            continue
+        error, variance = track[row, at.ERROR], track[row, at.VARIANCE] * track[row, at.EXPECTED]
+        if start >= 0 and abs(error) < abs(error - latest):  # It is nearer to where it came from.
+            start = -1
+        if start < 0 and track[row, at.STRAY] > 0.5:
+            start, latest, last = row, error, row
+            size = abs(error) / math.sqrt(track[row, at.VARIANCE])
+            size_class = class_of(PROBES[EPISODE, 0], size, len(table))
+            classes[row, EPISODE] = max(classes[row, EPISODE], size_class)
+        if start >= 0:
+            surprise = min((table[row, at.REST] - table[last, at.REST]) ** 2 / variance / 4, 6.0)
+            gain = -surprise - math.log(track[row, at.DENSITY] * math.sqrt(2 * math.pi * variance))
+            gains[start, EPISODE] += gain
+            classes[start, N_PROBES], last = row + 1 - start, row
 
 
 @step

@@ -10,13 +10,22 @@ import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, routine, step
 from cpxr.core.compute.lanes import WIDTH, allocate, load, store
-from cpxr.core.events import plans as p
 from cpxr.core.events.errors import N_TRAITS
 from cpxr.core.events.filter import SCORE, begin, count_states, new_belief, run
 from cpxr.core.events.layout import GAINS, Problem, Solution
-from cpxr.core.events.plans import DEPTH, MOST_PLANS, Plans, breaks_added
-from cpxr.core.events.scan import N_PROBES, scan, scan_spread
-from cpxr.core.events.shapes import N_FIELDS, ROW, SPREAD, places_price, shapes_price
+from cpxr.core.events.searching import plans as p
+from cpxr.core.events.searching.plans import DEPTH, MOST_PLANS, Plans, breaks_added
+from cpxr.core.events.searching.scan import N_PROBES, scan, scan_episodes, scan_spread
+from cpxr.core.events.shapes import (
+    BEND,
+    DURATION,
+    HOLDS,
+    N_FIELDS,
+    ROW,
+    SPREAD,
+    places_price,
+    shapes_price,
+)
 from cpxr.core.events.tuning import traits_of
 from cpxr.core.events.waves import leading_cycle, table_of
 
@@ -52,10 +61,14 @@ def open_window(problem: Problem, solution: Solution) -> tuple[Window, Plans]:
         np.empty((length, GAINS + count_states(problem.tables[0]))),
         np.empty(MOST_PLANS),
         np.empty((length, N_PROBES)),
-        np.empty((length, N_PROBES), np.int64),
+        np.empty((length, N_PROBES + 1), np.int64),
     )
     marks = np.zeros(p.ALLOWS + N_FIELDS, np.int64)
-    marks[p.LENGTH], marks[p.MIN_SIZE], marks[p.IS_KNOWN] = length, problem.min_size, problem.is_known
+    marks[p.LENGTH], marks[p.MIN_SIZE], marks[p.IS_KNOWN] = (
+        length,
+        problem.min_size,
+        problem.is_known,
+    )
     for shape in range(len(problem.shapes)):
         marks[p.ALLOWS + shape] = problem.shapes[shape]
     for s in range(n_series):
@@ -80,6 +93,8 @@ def pass_break(window: Window, plans: Plans) -> None:
     for s in range(len(window.tables)):
         run(window.tables[s], ahead, window.traits[s], window.beliefs[s], span, window.track[:0])
     marks[p.START] = row + 1
+    marks[p.IS_HELD] = plans.ahead[0, DURATION] == HOLDS
+    marks[p.WAS_BEND] = plans.ahead[0, BEND] > 0
     if plans.ahead[0, SPREAD]:
         marks[p.LAST_SPREAD] = row
 
@@ -92,12 +107,17 @@ def judge(window: Window, plans: Plans, scanned: int) -> None:
     for row in range(span[0], span[1] if scanned else 0):
         for probe in range(N_PROBES):
             window.gains[row, probe], window.classes[row, probe] = 0.0, 0
+        window.classes[row, N_PROBES] = 0
     for low in range(marks[p.JUDGED], marks[p.OFFERED], WIDTH):
         high = min(low + WIDTH, marks[p.OFFERED])
         track = window.track if scanned and low == marks[p.JUDGED] else window.track[:0]
         for i in range(low, high):
-            window.scores[i] = -places_price(marks[p.COUNT] + breaks_added(plans, i), marks[p.LENGTH])
-            window.scores[i] -= shapes_price(plans.offered[i])
+            window.scores[i] = -places_price(
+                marks[p.COUNT] + breaks_added(plans, i), marks[p.LENGTH]
+            )
+            window.scores[i] -= shapes_price(
+                plans.offered[i], span[0] - 1, marks[p.WAS_BEND], marks[p.LENGTH]
+            )
         for s in range(len(window.tables)):
             _copy_lanes(window.beliefs[s], window.belief)
             table = window.tables[s]
@@ -106,5 +126,6 @@ def judge(window: Window, plans: Plans, scanned: int) -> None:
                 window.scores[i] += window.belief[SCORE, i - low]
             if len(track):
                 scan(table, track, span, window.gains, window.classes)
+                scan_episodes(table, track, span, window.gains, window.classes)
                 scan_spread(track, (span[0], scanned), window.gains, window.classes)
     marks[p.JUDGED] = marks[p.OFFERED]

@@ -3,15 +3,17 @@
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, plain, step
-from cpxr.core.events import plans as p
-from cpxr.core.events.plans import Plans, begin_draft, has_room, offer
-from cpxr.core.events.scan import N_PROBES, PROBES
+from cpxr.core.events.searching import plans as p
+from cpxr.core.events.searching.plans import Plans, begin_draft, has_room, offer
+from cpxr.core.events.searching.scan import EPISODE, N_PROBES, PROBES
 from cpxr.core.events.shapes import (
     BEND,
     CYCLE,
     DURATION,
     FADE,
+    HOLDS,
     RAMP,
+    RETURNS,
     ROW,
     SHORTEST,
     SPREAD,
@@ -21,10 +23,10 @@ from cpxr.core.events.shapes import (
 )
 
 _SHIFTS = np.array([1, 2, 3, 5, 9, 17, 40, 100])
-_RAMPS = np.array([3, 8, 24, 72])
+_RAMPS = np.array([2, 8, 24, 72])
 _HALF_LIVES = np.array([3, 12, 48])
 _EPISODES = np.array([1.0, 1.34, 1.67, 2.0, 2.67, 4.0])  # in half-lives of a fade that is like it
-_APART = 6  # rows, between two peaks of a scan
+_ROWS_A_PART, _MOST_PARTS, _PROMISING = 200, 8, 3.0
 
 Event = tuple[int, int, int, int]  # a row, a shape, its class and its duration
 
@@ -42,13 +44,33 @@ def _offer_one(plans: Plans, dropped: int, event: Event) -> None:
 
 
 @step
+def _offer_instead(plans: Plans, event: Event) -> None:
+    """Offer another change of the mean in the first break's place. Its spread stays."""
+    begin_draft(plans, plain(1), plain(1))
+    plans.draft[0, SPREAD] = plans.ahead[0, SPREAD]
+    _put(plans.draft[0], event)
+    offer(plans)
+
+
+@step
 def _offer_two(plans: Plans, dropped: int, event: Event) -> None:
-    """Offer an event, and another of its shape after its duration."""
+    """Offer an event, and another of its shape after its duration. Steps are an episode."""
     begin_draft(plans, dropped, plain(2))
     _put(plans.draft[0], event)
     _put(plans.draft[1], event)
     plans.draft[1, ROW] += event[3]
+    plans.draft[0, DURATION], plans.draft[1, DURATION] = HOLDS, RETURNS
     offer(plans)
+
+
+@step
+def _offer_new_line(plans: Plans, dropped: int, size: int) -> None:
+    """Offer a step with a bend, at the first break's row."""
+    for slope in range(1, 3):
+        begin_draft(plans, dropped, plain(1))
+        event = plans.draft[0]
+        event[ROW], event[STEP], event[BEND] = plans.ahead[0, ROW], size, slope
+        offer(plans)
 
 
 @step
@@ -63,6 +85,12 @@ def _offer_edit(plans: Plans, field: int, value: int, duration: int) -> None:
     begin_draft(plans, plain(0), plain(0))
     plans.draft[0, field], plans.draft[0, DURATION] = value, duration
     offer(plans)
+
+
+@step
+def offer_duration(plans: Plans, duration: int) -> None:
+    """Offer the first break with another duration."""
+    _offer_edit(plans, plain(ROW), plans.ahead[0, ROW], duration)
 
 
 @step
@@ -88,9 +116,9 @@ def offer_adjustments(plans: Plans) -> None:
         for shape in range(STEP, DURATION):
             if event[shape]:
                 _offer_edit(plans, shape, event[shape] + way, duration)
-        for parts in range(2, 10 if duration else 0, 6):
+        for parts in range(2, 10 if duration > 0 else 0, 6):
             change = way * max(duration // (parts + (way < 0)), 1)
-            _offer_edit(plans, plain(ROW), event[ROW], duration + change)
+            offer_duration(plans, duration + change)
 
 
 @step
@@ -105,23 +133,28 @@ def offer_reshapings(plans: Plans) -> None:
         elif shape == FADE:
             for half_life in _HALF_LIVES:
                 _offer_edit(plans, shape, size, half_life)
-                _offer_one(plans, one, (row, shape, size, half_life))
+                _offer_instead(plans, (row, shape, size, half_life))
         elif shape != RAMP:
             _offer_edit(plans, shape, size if shape == STEP else one, duration)
             if shape != STEP and shape != CYCLE:
                 _offer_edit(plans, shape, -one if shape == SPREAD else size + 1, duration)
             if shape == STEP or is_known:
-                _offer_one(plans, one, (row, shape, size, none))
+                _offer_instead(plans, (row, shape, size, none))
+    if duration > 0:
+        _offer_new_line(plans, one, size)
+    if duration < 0:
+        offer_duration(plans, none)
     for rows in _RAMPS:
-        if event[STEP] or event[BEND] or is_known:
-            start = row - rows // 2 if event[STEP] and not is_known else row
-            _offer_one(plans, one, (start, plain(RAMP), size, rows))
+        is_centred = event[STEP] and not (event[SPREAD] or is_known)
+        start = row - (rows - 1) // 2 if is_centred else row
+        _offer_instead(plans, (start, plain(RAMP), size + (rows < _RAMPS[2] and size == 1), rows))
     for share in _EPISODES:
         if event[FADE]:
             _offer_two(plans, one, (row, plain(STEP), size, int(share * duration)))
     if event[RAMP]:
         slope = class_of(plain(BEND), size_of(plain(RAMP), size, length) / duration, length)
         _offer_two(plans, one, (row, plain(BEND), slope, duration))
+        _offer_two(plans, one, (row, plain(BEND), max(slope - 1, 1), duration))
         _offer_one(plans, one, (row, plain(BEND), slope, none))
 
 
@@ -134,6 +167,9 @@ def offer_mergers(plans: Plans) -> None:
         size = max(size, event[shape], following[shape])
     whole = rows + (following[DURATION] if following[RAMP] else 1)
     offer_without(plans, two)
+    _offer_new_line(plans, two, size)
+    if event[DURATION] != HOLDS:
+        _offer_two(plans, two, (row, plain(STEP), size, rows))
     for larger in range(size, size + 2):
         _offer_one(plans, two, (row, plain(RAMP), larger, whole))
         _offer_one(plans, two, (row - rows // 2, plain(RAMP), larger, whole + rows))
@@ -154,28 +190,53 @@ def _peak(marks: Ints, gains: Floats, probe: int, low: int, high: int) -> int:
 
 
 @step
+def _offer_find(plans: Plans, classes: Ints, dropped: int, row: int, probe: int) -> None:
+    shape, duration, size = PROBES[probe, 0], PROBES[probe, 1], classes[row, probe]
+    _offer_one(plans, dropped, (row, shape, size, duration))
+    if probe == EPISODE:
+        _offer_two(plans, dropped, (row, shape, size, classes[row, N_PROBES]))
+
+
+@step
+def _offer_spell(plans: Plans, gains: Floats, classes: Ints, row: int, low: int, high: int) -> None:
+    """Offer the best change of variance together with the best one of the other direction."""
+    other, probe = -1, N_PROBES - 1
+    for place in range(low, high):
+        is_better = other < 0 or gains[place, probe] > gains[other, probe] + 1e-6
+        if is_better and classes[place, probe] * classes[row, probe] < 0:
+            other = place
+    if other >= 0:
+        begin_draft(plans, plain(0), plain(2))
+        for j, place in enumerate((min(row, other), max(row, other))):
+            plans.draft[j, ROW], plans.draft[j, SPREAD] = place, classes[place, probe]
+        offer(plans)
+
+
+@step
 def offer_finds(plans: Plans, gains: Floats, classes: Ints, dropped: int) -> None:
     """Offer the best events of a scan, in place of the first break or before it."""
     marks = plans.marks
     low = max(marks[p.START] - 1, 0) + marks[p.MIN_SIZE]
     high = plans.ahead[dropped, ROW] - marks[p.MIN_SIZE] + 1
+    n_parts = min(3 + (high - low) // _ROWS_A_PART, _MOST_PARTS)
     for probe in range(N_PROBES):
         shape, duration = PROBES[probe, 0], PROBES[probe, 1]
         row = _peak(marks, gains, probe, low, high)
         if row < 0:
             continue
         size = classes[row, probe]
-        _offer_one(plans, dropped, (row, shape, size, duration))
-        for rows in _RAMPS[1 : 3 if shape == STEP else 0]:
+        _offer_find(plans, classes, dropped, row, probe)
+        for rows in _RAMPS[1 : 3 if probe == 0 else 0]:
             _offer_one(plans, dropped, (row - rows // 2, plain(RAMP), size, rows))
-        if dropped or not (shape == STEP or shape == FADE):
+        if shape == SPREAD and not dropped:
+            _offer_spell(plans, gains, classes, row, low, high)
+        if dropped or shape not in (STEP, FADE):
             continue
-        # Outliers blur the scan, so the row before its best gets a chance, as do lesser peaks.
-        _offer_one(plans, dropped, (row - 1, shape, size + (shape == STEP), duration))
-        for side in range(2 if duration < _HALF_LIVES[2] else 0):
-            start, stop = (row + _APART, high) if side else (low, row - _APART)
-            other = _peak(marks, gains, probe, start, stop)
-            if other >= 0:
-                _offer_one(plans, dropped, (other, shape, classes[other, probe], duration))
         for k in range(0, len(_EPISODES) if shape == FADE else 0, 2 if duration > 3 else 1):
             _offer_two(plans, dropped, (row, plain(STEP), size, int(_EPISODES[k] * duration)))
+        # Outliers blur the scan, so the best of each part of the stretch gets a chance too.
+        for part in range(n_parts if duration < _HALF_LIVES[1] else 0):
+            start = low + (high - low) * part // n_parts
+            other = _peak(marks, gains, probe, start, low + (high - low) * (part + 1) // n_parts)
+            if other >= 0 and other != row and gains[other, probe] > _PROMISING:
+                _offer_find(plans, classes, dropped, other, probe)

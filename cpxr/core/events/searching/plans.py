@@ -10,9 +10,11 @@ from cpxr.core.events.shapes import (
     CYCLE,
     DURATION,
     FADE,
+    HOLDS,
     LARGEST_CLASS,
     N_FIELDS,
     RAMP,
+    RETURNS,
     ROW,
     SHORTEST,
     SPREAD,
@@ -22,10 +24,11 @@ from cpxr.core.events.shapes import (
 _FEWEST_AHEAD, _MOST_AHEAD, _ROWS_BEYOND = 3, 8, 60
 DEPTH, MOST_PLANS = _MOST_AHEAD + 3, 4 * WIDTH
 _SHORTEST_SPREAD = 10
-# The marks: the window's rows, the breaks in it and in all, the plans offered and judged, and the
-# last row at which the variance changed. Then the rules, which end with a flag for each shape.
-START, STOP, AHEAD, COUNT, OFFERED, JUDGED, LAST_SPREAD = range(7)
-LENGTH, PERIOD, MIN_SIZE, IS_KNOWN, ALLOWS = range(7, 12)
+# The marks: the window's rows, the breaks in it and in all, the plans offered and judged, the last
+# row at which the variance changed, and whether an episode is open. Then come the rules, which end
+# with a flag for each shape.
+START, STOP, AHEAD, COUNT, OFFERED, JUDGED, LAST_SPREAD, IS_HELD, WAS_BEND = range(9)
+LENGTH, PERIOD, MIN_SIZE, IS_KNOWN, ALLOWS = range(9, 14)
 
 
 class Plans(NamedTuple):
@@ -103,10 +106,14 @@ def _is_allowed(marks: Ints, event: Ints) -> bool:
 def offer(plans: Plans) -> None:
     """Keep the draft if it is allowed. The first plan is what there is now, and always kept."""
     marks, draft = plans.marks, plans.draft
-    previous = max(marks[START] - 1, 0)
+    previous, is_held = max(marks[START] - 1, 0), marks[IS_HELD] > 0
     for j in range(DEPTH):
         event = draft[j]
-        event[DURATION] *= event[RAMP] > 0 or event[FADE] > 0
+        is_paired = event[DURATION] == RETURNS and is_held
+        is_held = event[DURATION] == HOLDS and event[STEP] > 0
+        if is_held and (draft[j + 1, ROW] < marks[STOP] or marks[STOP] == marks[LENGTH]):
+            is_held = draft[j + 1, DURATION] == RETURNS
+        event[DURATION] *= event[RAMP] + event[FADE] + event[STEP] * (is_held or is_paired) > 0
         is_blank = event[ROW] == marks[STOP]
         for shape in range(STEP, DURATION):
             is_blank &= event[shape] == 0

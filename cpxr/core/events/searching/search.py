@@ -4,25 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Ints, kernel, plain, routine
+from cpxr.core.compute.compiled import Ints, kernel, plain, routine, step
 from cpxr.core.events import errors as e
 from cpxr.core.events.layout import Problem, Solution
-from cpxr.core.events.moves import (
+from cpxr.core.events.searching.moves import (
     offer_adjustments,
     offer_finds,
     offer_mergers,
     offer_reshapings,
     offer_without,
 )
-from cpxr.core.events.plans import AHEAD, OFFERED, Plans, breaks_added, look_ahead, with_plan
+from cpxr.core.events.searching.plans import (
+    AHEAD,
+    OFFERED,
+    Plans,
+    breaks_added,
+    look_ahead,
+    with_plan,
+)
+from cpxr.core.events.searching.window import Window, judge, open_window, pass_break
 from cpxr.core.events.shapes import ROW
 from cpxr.core.events.tuning import AFRESH, NEARBY, WAVES, refit
-from cpxr.core.events.window import Window, judge, open_window, pass_break
 
 _WORTH = 1e-3
 _MOST_SWEEPS, _MOST_CHANGES = 60, 12
 _WITHIN_REACH = 9.0  # Errors that suit a change might make up for a loss of this much.
 _HOPELESS = 25.0
+_CATCHING_UP = 1.5  # All later sweeps may gain this many times what the last one did.
+_CALM, _WHITE, _WALK = range(3)  # the starts after the first
 
 
 class Sweep(NamedTuple):
@@ -60,7 +69,7 @@ def _try_changes(window: Window, plans: Plans, scans: bool) -> None:
 
 
 @routine
-def _sweep(problem: Problem, solution: Solution, fewest: int, most: int, rebate: float) -> Sweep:
+def _sweep(problem: Problem, solution: Solution, fewest: int, most: int) -> Sweep:
     """Improve each break in turn, and make at most one addition before each."""
     (window, plans), breaks, passed = open_window(problem, solution), solution.breaks, plain(0)
     more, fewer, more_gain, fewer_gain, has_changed = breaks, breaks, -np.inf, -np.inf, False
@@ -72,7 +81,7 @@ def _sweep(problem: Problem, solution: Solution, fewest: int, most: int, rebate:
             best, top = 0, _WORTH
             for plan in range(1, plans.marks[OFFERED]):
                 added = breaks_added(plans, plan)
-                gain = window.scores[plan] - window.scores[0] + rebate * added
+                gain = window.scores[plan] - window.scores[0]
                 if gain > top + 1e-6 and (not added or fewest <= len(breaks) + added <= most):
                     best, top = plan, gain
                 elif added > 0 and gain > more_gain + 1e-6 and len(breaks) + added <= problem.most:
@@ -92,10 +101,12 @@ def _sweep(problem: Problem, solution: Solution, fewest: int, most: int, rebate:
 
 
 @routine
-def _climb(problem: Problem, best: Solution, rival: Solution, bar: float) -> tuple[Solution, Solution]:
+def _climb(
+    problem: Problem, best: Solution, rival: Solution, bar: float
+) -> tuple[Solution, Solution]:
     """Return a local optimum, and the best solution seen that has another number of breaks."""
     for _ in range(_MOST_SWEEPS):
-        sweep, before = _sweep(problem, best, problem.fewest, problem.most, 0.0), best.score
+        sweep, before = _sweep(problem, best, problem.fewest, problem.most), best.score
         if sweep.has_changed:
             effort = AFRESH if len(sweep.breaks) != len(best.breaks) else NEARBY
             best, rival = _ranked(best, rival, refit(problem, best, sweep.breaks, effort))
@@ -129,7 +140,7 @@ def _grown(problem: Problem, solution: Solution) -> Solution:
     """Add the best break, until there are as many as were asked for."""
     while len(solution.breaks) < problem.most:
         count = len(solution.breaks)
-        sweep = _sweep(problem, solution, count, count, 0.0)
+        sweep = _sweep(problem, solution, count, count)
         if len(sweep.more) == count or (count >= problem.fewest and sweep.more_gain < 0):
             break
         solution = refit(problem, solution, sweep.more, plain(AFRESH))
@@ -137,46 +148,84 @@ def _grown(problem: Problem, solution: Solution) -> Solution:
 
 
 @routine
-def _from_white(problem: Problem, start: Solution, bar: float) -> Solution:
-    """Return the breaks that white errors need, for as long as they are catching up."""
+def _with_plainer_errors(problem: Problem, start: Solution, is_white: bool, bar: float) -> Solution:
+    """Return the breaks that errors need without what imitates them, while they are catching up."""
     rungs = start.rungs.copy()
-    for series in range(len(rungs)):
-        for trait in (e.PERSISTENCE, e.RUN, e.CARRY, e.MEMORY):
-            rungs[series, trait] = problem.lowest[trait]
-        rungs[series, e.TREND] = max(rungs[series, e.TREND], min(problem.highest[e.TREND], 1))
-    white = refit(problem, Solution(start.breaks, rungs, start.coef, 0.0), start.breaks, plain(WAVES))
+    for own in rungs:
+        own[e.RUN] = own[e.MEMORY] = 0
+        if is_white:
+            own[e.PERSISTENCE] = problem.lowest[e.PERSISTENCE]
+            own[e.TREND] = max(own[e.TREND], min(problem.highest[e.TREND], 1))
+    found = Solution(start.breaks, rungs, start.coef, 0.0)
+    found = refit(problem, found, start.breaks, plain(WAVES))
     for _ in range(_MOST_SWEEPS):
-        sweep, before = _sweep(problem, white, problem.fewest, problem.most, 0.0), white.score
+        sweep, before = _sweep(problem, found, problem.fewest, problem.most), found.score
         if not sweep.has_changed:
             break
-        white = refit(problem, white, sweep.breaks, plain(WAVES))
-        if white.score > bar or white.score + 1.5 * (white.score - before) < bar:
+        found = refit(problem, found, sweep.breaks, plain(WAVES))
+        if found.score > bar or found.score + _CATCHING_UP * (found.score - before) < bar:
             break
-    return white
+    if len(found.breaks) == len(start.breaks):
+        return Solution(found.breaks, rungs, found.coef, -np.inf)
+    return refit(problem, found, found.breaks, plain(AFRESH))
+
+
+@routine
+def _as_walk(problem: Problem, start: Solution, breaks: Ints) -> Solution:
+    """Return the fit of a random walk with heavy-tailed steps, which no single change leads to."""
+    rungs = start.rungs.copy()
+    for own in rungs:
+        own[e.PERSISTENCE], own[e.GAIN], own[e.CARRY] = e.WALK, e.PURE, 1
+        own[e.SHARE], own[e.REACH], own[e.RUN] = e.LEAST_CARRIED, 0, 0
+        own[e.SIDE], own[e.ANCHOR] = e.PLAIN[e.SIDE], 0
+    return refit(problem, Solution(breaks, rungs, start.coef, 0.0), breaks, plain(NEARBY))
+
+
+@step
+def _is_worth(start: int, problem: Problem, best: Solution) -> bool:
+    """Say whether the errors of the best solution so far leave room for another start."""
+    for own in best.rungs:
+        if start == _CALM and (own[e.RUN] or own[e.MEMORY]):
+            return True
+        if start == _WHITE and own[e.PERSISTENCE] > problem.lowest[e.PERSISTENCE]:
+            return True
+        is_walk = own[e.PERSISTENCE] >= e.WALK - 4 and own[e.GAIN] >= e.PURE - 2
+        if start == _WALK and is_walk and problem.highest[e.CARRY]:
+            return len(best.breaks) > 0 or own[e.SHARE] > 0
+    return False
 
 
 @kernel
 def search(problem: Problem, start: Solution, bar: float) -> tuple[Solution, Solution]:
     """Return the best solution and its rival. Far below `bar`, the search gives up early."""
-    null = refit(problem, start, start.breaks, plain(WAVES))
-    null = refit(problem, null, start.breaks, plain(AFRESH))
-    null = refit(problem, null, start.breaks, plain(NEARBY))
-    if not problem.is_known and problem.most < problem.y.shape[1] // problem.min_size - 1:
-        null = _grown(problem, null)
-    elif problem.fewest and not problem.is_known:
-        null = _grown(problem, null)
-    best, rival = _climb(problem, null, null, bar)
-    is_white = True
-    for series in range(len(null.rungs)):
-        for trait in (e.PERSISTENCE, e.RUN, e.MEMORY):
-            is_white &= best.rungs[series, trait] == problem.lowest[trait]
-    if is_white or problem.is_known or best.score < bar - _HOPELESS:
-        return best, rival
-    white = _from_white(problem, null, best.score)
-    if len(white.breaks):
-        other = refit(problem, white, white.breaks, plain(AFRESH))
-        if other.score > best.score - _HOPELESS:
+    first = refit(problem, start, start.breaks, plain(AFRESH))
+    if first.score < bar - _HOPELESS:
+        return first, first
+    if problem.waves.size:
+        first = refit(problem, first, start.breaks, plain(NEARBY))
+    if problem.fewest or problem.most < problem.tables.shape[1]:
+        first = _grown(problem, first)
+    best, rival = _climb(problem, first, first, bar)
+    for number in range(0 if problem.is_known else _WALK + 1):
+        if best.score < bar - _HOPELESS or not _is_worth(number, problem, best):
+            continue
+        if number == _WALK:
+            other = _as_walk(problem, best, best.breaks[: problem.fewest])
+        else:
+            other = _with_plainer_errors(problem, first, number == _WHITE, best.score)
+        is_new = not _are_same(other.breaks, best.breaks) or other.score > best.score
+        if is_new and other.score > best.score - _HOPELESS:
             other, second = _climb(problem, other, other, best.score)
             best, rival = _ranked(best, rival, other)
             best, rival = _ranked(best, rival, second)
     return best, rival
+
+
+@step
+def _are_same(one: Ints, other: Ints) -> bool:
+    if len(one) != len(other):
+        return False
+    for j in range(len(one)):  # noqa: SIM110
+        if one[j, ROW] != other[j, ROW]:
+            return False
+    return True

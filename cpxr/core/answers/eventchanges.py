@@ -1,0 +1,127 @@
+"""What each break of the event model changed, and its shape."""
+
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.answers.chances import FIELDS, chance, joint_chance, summarised
+from cpxr.core.answers.quantities import Wave
+from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.candidates.eventestimate import Batch, EventEstimate
+from cpxr.core.compute.compiled import Floats
+from cpxr.core.events import errors as e
+from cpxr.core.events.layout import LEVEL, N_CORE, N_CYCLE_STATES, PENDING, SLOPE
+from cpxr.core.events.shapes import (
+    BEND,
+    CYCLE,
+    DURATION,
+    FADE,
+    RAMP,
+    RETURNS,
+    ROW,
+    SHAPES,
+    SPREAD,
+    STEP,
+)
+
+_DISTINCT_PLANS = 40
+
+
+class Shape(NamedTuple):
+    """How a break unfolds."""
+
+    names: tuple[str, ...] = ("regime",)
+    duration: float = np.nan  # in rows: a ramp's length, or a fade's half-life
+    lasting: float = np.nan  # the part of a fade's magnitude that stays
+    is_return: bool = False  # Whether it undoes the step before it.
+
+
+def shapes_of(estimate: Estimate, series: int) -> list[Shape]:
+    """Return the shape of each break, as one series has it."""
+    if not isinstance(estimate, EventEstimate):
+        return [Shape()] * len(estimate.breaks)
+    batch = estimate.expected[estimate.scaled.members.tolist().index(series)]
+    before, _ = _levels(batch)
+    after = before + batch.paths.jumps[:, 0, LEVEL]
+    lasting = estimate.in_units(batch.member, after) - estimate.in_units(batch.member, before)
+    return [
+        Shape(
+            tuple(name for name, field in SHAPES.items() if event[field]),
+            event[DURATION] if event[DURATION] > 0 else np.nan,
+            own if event[FADE] else np.nan,
+            event[DURATION] == RETURNS,
+        )
+        for event, own in zip(estimate.solution.breaks.tolist(), lasting[:, 0], strict=True)
+    ]
+
+
+def _levels(batch: Batch) -> tuple[Floats, Floats]:
+    """Return the level without each break and with it, on (break, draw). A ramp counts whole."""
+    (_, _, smoothed, paths), rows = batch, batch.smoothed.breaks[:, ROW]
+    jumps = {shape: paths.jumps[:, shape - STEP] for shape in (STEP, RAMP, BEND, FADE)}
+    returned = paths.states[PENDING, rows - 1] * (smoothed.breaks[:, DURATION, None] == RETURNS)
+    at_once = returned + sum(jumps[shape][:, LEVEL] for shape in (STEP, RAMP, FADE))
+    now = smoothed.level(paths)[rows] - jumps[BEND][:, LEVEL]
+    return now - at_once, now + jumps[RAMP][:, PENDING]
+
+
+def event_magnitudes(estimate: EventEstimate) -> Floats:
+    """Return the changes of level on (break, series)."""
+    result = np.full((len(estimate.breaks), len(estimate.design.used)), np.nan)
+    for series, batch in zip(estimate.scaled.members, estimate.expected, strict=True):
+        before, after = (estimate.in_units(batch.member, own[:, 0]) for own in _levels(batch))
+        result[:, series] = after - before
+    return result
+
+
+def _sides(estimate: EventEstimate, batch: Batch, waves: list[Wave]) -> Floats:
+    """Return the quantities before and after, on (draw, side, break, quantity)."""
+    (_, member, smoothed, paths), scaled, terms = batch, estimate.scaled, estimate.terms
+    rows, sides = smoothed.breaks[:, ROW], []
+    effects = paths.states[N_CORE:-N_CYCLE_STATES, 0] / scaled.sizes[member, :, None]
+    for at, level in zip((rows - 1, rows), _levels(batch), strict=True):
+        level, coef = estimate.in_units(member, level), smoothed.waves_at(paths, at)
+        own = [paths.states[SLOPE, at] / scaled.step]
+        for wave in waves:
+            columns = scaled.waves.searchsorted(wave.columns).clip(0, len(scaled.waves) - 1)
+            if np.isin(wave.columns, scaled.waves).all() and smoothed.coef[columns].any():
+                table = terms.waves[wave.columns - terms.wave_columns.start][:, wave.times]
+                own.append(np.ptp(table.T @ coef[:, columns], axis=1) / 2)
+            else:
+                own.append(np.nan * level)
+        # A variance that remembers only the recent rows differs between any two of them.
+        noise = np.where(smoothed.breaks[:, SPREAD], at, rows - 1)
+        own += [np.nan * level, *(effect + 0 * level for effect in effects), paths.deviation[noise]]
+        sides.append([level, *(estimate.stretch(member, level) * np.array(own))])
+    return np.transpose(sides, (3, 0, 2, 1))
+
+
+def event_changes(
+    estimate: EventEstimate, waves: list[Wave], level: float, rng: np.random.Generator
+) -> Floats:
+    """Return the changes on (break, series, quantity, field)."""
+    breaks, members = estimate.solution.breaks, estimate.scaled.members
+    plans, _ = estimate.plans(estimate.n_draws, _DISTINCT_PLANS, rng)
+    n_quantities = 4 + len(waves) + estimate.terms.n_regressors
+    result = np.full((len(breaks), len(estimate.design.used), n_quantities, len(FIELDS)), np.nan)
+    for member, series in enumerate(members):
+        sides = np.empty((len(plans) + 1, 2, len(breaks), n_quantities))
+        cycles = np.empty((len(plans) + 1, len(breaks), N_CYCLE_STATES))
+        mean = estimate.expected[member]
+        drawn = estimate.batches(plans, rng, [member])
+        for batch in chain([mean._replace(draws=np.array([-1]))], drawn):
+            sides[batch.draws + 1] = _sides(estimate, batch, waves)
+            jumps = batch.paths.jumps[:, CYCLE - STEP :, -N_CYCLE_STATES:]
+            cycles[batch.draws + 1] = jumps.sum(axis=1).transpose(2, 0, 1)
+        before, after = sides.swapaxes(0, 1)
+        odds, is_free = chance(after - before), np.zeros(before.shape[1:], np.bool_)
+        is_free[:, 0] = breaks[:, [STEP, RAMP, FADE]].any(axis=1)
+        is_free[:, 1], is_free[:, -1] = breaks[:, BEND] != 0, breaks[:, SPREAD] != 0
+        is_free[:, 2 : 2 + len(waves)] = breaks[:, CYCLE, None] != 0
+        odds[:, 2 : 2 + len(waves)] = joint_chance(cycles)[:, None]
+        is_free &= ~np.isnan(before[0])
+        result[:, series] = summarised(before, after, level, np.where(is_free, odds, np.nan))
+        if not (mean.smoothed.traits[e.TREND] or breaks[:, BEND].any()):
+            result[:, series, 1] = np.nan
+    return result

@@ -1,0 +1,169 @@
+"""The event model at its breaks, described in the user's units and in the terms of a regression."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.candidates.estimate import Estimate
+from cpxr.core.compute.compiled import Flags, Floats, Ints
+from cpxr.core.events import errors as e
+from cpxr.core.events import layout as at
+from cpxr.core.events.layout import N_CORE, N_CYCLE_STATES, Solution
+from cpxr.core.events.paths import Paths, Smoothed
+from cpxr.core.events.problem import Scaled
+from cpxr.core.events.searching.posterior import Neighbourhood
+from cpxr.core.events.shapes import ROW
+from cpxr.core.models.design import Design
+from cpxr.core.models.model import Model, Spec
+from cpxr.core.models.regression import Fits
+from cpxr.core.noises import NOISES
+
+_NUMBERS_AT_ONCE = 2**22
+_ROWS_DRAWN, _FEWEST_DRAWS, _N_DRAWS = 20_000_000, 100, 1000
+_FAR = 3.5  # standard deviations: a nearer row is no outlier, whichever part of the noise made it
+
+
+class Batch(NamedTuple):
+    """Some draws of one series that share their breaks."""
+
+    draws: Ints  # their numbers
+    member: int  # among the series that have rows
+    smoothed: Smoothed
+    paths: Paths
+
+
+class EventEstimate(Estimate):
+    """Each regime has the line that is nearest to its level, and its waves."""
+
+    def __init__(
+        self,
+        design: Design,
+        spec: Spec,
+        model: Model,
+        scaled: Scaled,
+        solution: Solution,
+        neighbourhood: Callable[[bool], Neighbourhood],
+    ) -> None:
+        self.design, self.spec, self.terms, self.seed = design, spec, model.terms, model.seed
+        self.scaled, self.solution, self._neighbourhood = scaled, solution, neighbourhood
+        self.breaks, self.length = solution.breaks[:, ROW].copy(), len(design.rows)
+        self.bounds = np.array([0, *self.breaks, self.length], np.int64)
+        self.noise, self.columns = NOISES[spec.noise], list(range(model.terms.size))
+        self.shape = np.full(len(design.used), np.nan)
+        self._time = design.trend(model.terms, design.rows)
+
+    @cached_property
+    def expected(self) -> list[Batch]:
+        """The posterior means of each series that has rows."""
+        each = (Smoothed(self.scaled.problem, self.solution, s) for s in self._members)
+        return [Batch(np.zeros(1, np.int64), s, own, own.expected) for s, own in enumerate(each)]
+
+    @property
+    def _members(self) -> range:
+        return range(len(self.scaled.members))
+
+    @property
+    def n_draws(self) -> int:
+        """How many paths an interval rests on. A very long series gets fewer."""
+        return min(max(_ROWS_DRAWN // self.length, _FEWEST_DRAWS), _N_DRAWS)
+
+    def plans(self, size: int, distinct: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Draw the breaks, on (draw, break, field), as a few plans repeated; and their log odds."""
+        if not len(self.breaks):
+            return np.tile(self.solution.breaks, (size, 1, 1)), np.zeros(size)
+        plans, logs = self._neighbourhood(True).draw(min(size, distinct), rng)
+        index = rng.permutation(size) % len(plans)
+        return plans[index], logs[index]
+
+    def batches(
+        self, plans: Ints, rng: np.random.Generator, members: Sequence[int] = ()
+    ) -> Iterator[Batch]:
+        """Draw the paths of some series, or of all, once for each plan."""
+        numbers: dict[bytes, list[int]] = {}
+        for number, plan in enumerate(plans):
+            numbers.setdefault(plan.tobytes(), []).append(number)
+        most = max(_NUMBERS_AT_ONCE // self.scaled.problem.tables[0].size, 1)
+        for own in numbers.values():
+            solution = self.solution._replace(breaks=plans[own[0]].copy())
+            for member in members or self._members:
+                smoothed = Smoothed(self.scaled.problem, solution, member)
+                for first in range(0, len(own), most):
+                    draws = np.array(own[first : first + most])
+                    yield Batch(draws, member, smoothed, smoothed.draw(len(draws), rng))
+
+    def in_units(self, member: int, values: Floats) -> Floats:
+        """Return levels in the user's units."""
+        values = self.scaled.centre[member] + self.scaled.unit[member] * values
+        return np.exp(values.clip(None, 700)) if self.scaled.is_log else values
+
+    def stretch(self, member: int, levels: Floats) -> Floats:
+        """Return how far the user's values move with the problem's, at levels in the user's."""
+        return self.scaled.unit[member] * (levels if self.scaled.is_log else np.ones_like(levels))
+
+    def regressions(self, batch: Batch) -> tuple[Floats, Floats]:
+        """Return coefficients on (draw, regime, term), and sigma on (draw, regime)."""
+        _, member, smoothed, paths = batch
+        scaled, time = self.scaled, self._time[self.scaled.members[member]]
+        bounds = np.array([0, *smoothed.breaks[:, ROW], self.length])
+        level = self.in_units(member, smoothed.level(paths))
+        coef = np.zeros((len(bounds) - 1, self.terms.size, level.shape[1]))
+        sigma, waves = np.empty(coef[:, 0].shape), smoothed.waves_at(paths, bounds[:-1])
+        effects = paths.states[N_CORE:-N_CYCLE_STATES, 0] / scaled.sizes[member, :, None]
+        for j, (start, stop) in enumerate(pairwise(bounds.tolist())):
+            own, since = level[start:stop], time[start:stop] - time[start:stop].mean()
+            mean, usual = own.mean(axis=0), smoothed.track[start:stop, at.USUAL]
+            stretch = self.stretch(member, mean)
+            coef[j, 1] = since @ (own - own[0]) / ((since @ since) or 1.0)
+            coef[j, scaled.waves], coef[j, scaled.regressors] = (
+                stretch * waves[j],
+                stretch * effects,
+            )
+            coef[j, 0] = mean - coef[j, 1] * time[start:stop].mean()
+            coef[j, 0] -= scaled.means[member] @ coef[j, scaled.regressors]
+            sigma[j] = stretch * np.sqrt(usual @ paths.deviation[start:stop] ** 2 / len(usual))
+        return coef.transpose(2, 0, 1), sigma.T
+
+    def draw_regimes(self, plans: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Return coefficients and variances on (draw, regime, series), once for each plan."""
+        variance = np.zeros((len(plans), len(self.bounds) - 1, len(self.design.used)))
+        coef = np.zeros((*variance.shape, self.terms.size))
+        for batch in self.batches(plans, rng):
+            series = self.scaled.members[batch.member]
+            coef[batch.draws, :, series], sigma = self.regressions(batch)
+            variance[batch.draws, :, series] = sigma**2
+        return coef, variance
+
+    def means(self) -> tuple[Floats, Floats]:
+        """Return coefficients and sigma on (regime, series)."""
+        sigma = np.ones((len(self.bounds) - 1, len(self.design.used)))
+        coef = np.zeros((*sigma.shape, self.terms.size))
+        for series, batch in zip(self.scaled.members, self.expected, strict=True):
+            coef[:, series], sigma[:, series] = (own[0] for own in self.regressions(batch))
+        return coef, sigma
+
+    def regimes(self) -> Fits:
+        """Describe the regimes, with standard errors that take the breaks as known."""
+        (coef, sigma), plans = self.means(), np.tile(self.solution.breaks, (self.n_draws, 1, 1))
+        errors = self.draw_regimes(plans, np.random.default_rng(self.seed))[0].std(axis=0)
+        root = (errors / sigma[..., None])[..., None] * np.eye(self.terms.size)
+        n = np.add.reduceat(self.design.used, self.bounds[:-1], axis=1, dtype=float).T.clip(1)
+        return Fits(coef, root, root[..., :0], sigma, n, n)
+
+    def by_row(self) -> tuple[Floats, Floats, Flags]:
+        """Return the fitted values, sigma and the outliers, on (series, row)."""
+        fitted, sigma, is_outlier = np.zeros((3, *self.design.used.shape))
+        for series, (_, member, smoothed, paths) in zip(
+            self.scaled.members, self.expected, strict=True
+        ):
+            table, track = self.scaled.problem.tables[member], smoothed.track
+            predicted = smoothed.predicted(paths)[:, 0]
+            deviation = paths.deviation[:, 0] * np.sqrt(track[:, at.USUAL])
+            fitted[series] = self.in_units(member, predicted)
+            sigma[series] = deviation * self.stretch(member, fitted[series])
+            distance = np.abs(table[:, at.REST] - predicted) * np.sqrt(table[:, at.WEIGHT])
+            is_far = (distance > _FAR * deviation) & (smoothed.traits[e.SHARE] > 0)
+            is_outlier[series] = is_far | (self.design.used[series] & (table[:, at.WEIGHT] == 0))
+        return fitted, sigma, is_outlier > 0

@@ -1,0 +1,136 @@
+"""The states given all rows, with the outliers and the variances held as a track has them.
+
+The model is then Gaussian. Its unknowns are the sizes of some impulses, which are the prior and the
+events, and the drift's step at each row. All are in units of their prior deviations.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints, kernel
+from cpxr.core.events import layout as at
+from cpxr.core.events.layout import DRIFT
+from cpxr.core.events.linear import backward, forward, loading, surprises
+from cpxr.core.events.shapes import N_IMPULSES, ROW, impulse
+
+
+class Impulses(NamedTuple):
+    """What each unknown size adds to the state. Those of the prior come at row -1."""
+
+    rows: Ints
+    vectors: Floats  # (impulse, state)
+
+
+@kernel
+def event_impulses(table: Floats, track: Floats, breaks: Ints) -> Floats:
+    """Return each break's impulses on (break, number, state), with zeros for those it lacks."""
+    result = np.zeros((len(breaks), N_IMPULSES, track.shape[1] - at.GAINS))
+    for j in range(len(breaks)):
+        row = breaks[j, ROW]
+        for number in range(N_IMPULSES):
+            out = result[j, number]
+            impulse(breaks[j], number, table[row, at.ELAPSED], len(table), out)
+            for i in range(len(out)):
+                out[i] *= math.sqrt(track[row, at.VARIANCE])
+    return result
+
+
+@kernel
+def make_gaussian(table: Floats, track: Floats, impulses: Impulses) -> None:
+    """Write the gains and precisions of the Gaussian model into the track."""
+    size, passed = impulses.vectors.shape[1], 0
+    covariance, shared = np.zeros((size, size)), np.empty(size)
+    for row in range(-1, len(table)):
+        if row >= 0:
+            forward(table, track, row, covariance)
+            forward(table, track, row, covariance.T)
+            covariance[DRIFT, DRIFT] += track[row, at.SHOCK] * track[row, at.VARIANCE]
+        while passed < len(impulses.rows) and impulses.rows[passed] == row:
+            for i in range(size):
+                for j in range(size):
+                    covariance[i, j] += impulses.vectors[passed, i] * impulses.vectors[passed, j]
+            passed += 1
+        if row >= 0 and table[row, at.WEIGHT] > 0:
+            variance = max(track[row, at.NOISE], 1e-9) * track[row, at.VARIANCE]
+            for i in range(size):
+                shared[i] = 0.0
+                for j in range(size):
+                    shared[i] += covariance[i, j] * loading(table, row, j)
+                variance += shared[i] * loading(table, row, i)
+            track[row, at.PRECISION] = 1 / max(variance, 1e-9 * track[row, at.VARIANCE])
+            for i in range(size):
+                track[row, at.GAINS + i] = shared[i] * track[row, at.PRECISION]
+                for j in range(i + 1):
+                    covariance[i, j] -= track[row, at.GAINS + i] * shared[j]
+                    covariance[j, i] = covariance[i, j]
+
+
+@kernel
+def add_expected(
+    table: Floats, track: Floats, impulses: Impulses, y: Floats, sizes: Floats, steps: Floats
+) -> None:
+    """Add the expected sizes and steps, given each column of y."""
+    errors, left = surprises(table, track, y), len(impulses.rows)
+    score = np.zeros((impulses.vectors.shape[1], y.shape[1]))
+    for row in range(len(table) - 1, -2, -1):
+        if row >= 0:
+            for k in range(y.shape[1]):
+                errors[row, k] *= track[row, at.PRECISION]
+            for i in range(len(score)):
+                for k in range(y.shape[1]):
+                    errors[row, k] -= track[row, at.GAINS + i] * score[i, k]
+            for i in range(len(score)):
+                shown = loading(table, row, i)
+                for k in range(y.shape[1]):
+                    score[i, k] += shown * errors[row, k]
+            deviation = math.sqrt(track[row, at.SHOCK] * track[row, at.VARIANCE])
+            for k in range(y.shape[1]):
+                steps[row, k] += deviation * score[DRIFT, k]
+        while left and impulses.rows[left - 1] == row:
+            left -= 1
+            for i in range(len(score)):
+                for k in range(y.shape[1]):
+                    sizes[left, k] += impulses.vectors[left, i] * score[i, k]
+        if row >= 0:
+            backward(table, track, row, score)
+
+
+@kernel
+def states_of(
+    table: Floats, track: Floats, impulses: Impulses, sizes: Floats, steps: Floats
+) -> tuple[Floats, Floats]:
+    """Return the states on (state, row, column), and what the rows show of them."""
+    x, passed = np.zeros((impulses.vectors.shape[1], steps.shape[1])), 0
+    states, shown = np.empty((len(x), len(table), x.shape[1])), np.zeros(steps.shape)
+    for row in range(-1, len(table)):
+        if row >= 0:
+            forward(table, track, row, x)
+            deviation = math.sqrt(track[row, at.SHOCK] * track[row, at.VARIANCE])
+            for k in range(x.shape[1]):
+                x[DRIFT, k] += deviation * steps[row, k]
+        while passed < len(impulses.rows) and impulses.rows[passed] == row:
+            for i in range(len(x)):
+                for k in range(x.shape[1]):
+                    x[i, k] += impulses.vectors[passed, i] * sizes[passed, k]
+            passed += 1
+        for i in range(len(x) if row >= 0 else 0):
+            share = loading(table, row, i)
+            for k in range(x.shape[1]):
+                states[i, row, k] = x[i, k]
+                shown[row, k] += share * x[i, k]
+    return states, shown
+
+
+@kernel
+def foreseen_drift(track: Floats, errors: Floats, variance: float) -> Floats:
+    """Return what earlier errors say of each row's drift, given its variance before the first."""
+    result, drift = np.empty(len(errors)), 0.0
+    for row in range(len(errors)):
+        line = track[row]
+        result[row] = drift = line[at.PERSISTS] * drift
+        variance = line[at.PERSISTS] ** 2 * variance + line[at.SHOCK] * line[at.VARIANCE]
+        gain = variance / max(variance + line[at.NOISE] * line[at.VARIANCE], 1e-300)
+        drift, variance = drift + gain * (errors[row] - drift), variance * (1 - gain)
+    return result

@@ -1,0 +1,1 @@
+"""The probability that a new regime has begun since a fit ended, one row at a time."""

@@ -1,0 +1,237 @@
+"""Monitoring after the event model. Each hypothesis follows the drift with a filter of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.candidates.eventestimate import Batch, EventEstimate
+from cpxr.core.compute.compiled import Floats
+from cpxr.core.events import density
+from cpxr.core.events import errors as e
+from cpxr.core.events import layout as at
+from cpxr.core.events.layout import DRIFT, LEVEL, N_CORE, N_CYCLE_STATES, PENDING, SLOPE
+from cpxr.core.events.paths import Pending
+from cpxr.core.events.problem import rounded_gaps
+from cpxr.core.events.shapes import ROW, SPREAD
+from cpxr.core.models.model import Terms
+from cpxr.core.monitoring import recursion
+from cpxr.core.monitoring.recursion import BAND, LEVELS, RATIOS, SCALES, SHIFTS, Row, State
+
+CODE = -1  # in place of a noise's
+_PENDING_ERROR = 0.25  # of what a fade or a ramp adds: its duration is only roughly known
+_NOT_POSITIVE = 1e3  # Such a value is this many units below the centre of the log scale.
+_BAND_GRID = np.sinh(np.linspace(-6, 6, 241))
+
+
+class Drift(NamedTuple):
+    """More views of the numbers that series carry. `State` is then in the problem's units."""
+
+    is_log: Floats
+    centre: Floats
+    unit: Floats
+    step: Floats
+    time: Floats  # of the last row, on the trend's scale
+    since: Floats  # steps, since the fit ended
+    pending: Floats
+    rate: Floats
+    left: Floats
+    unsure: Floats  # The variance of the drift's estimate, as a multiple of sigma squared.
+    usual: Floats  # what a variance with a memory reverts to
+    was_stray: Floats
+    traits: Floats  # (series, trait)
+    season: Floats  # (series, term): the coefficients of the variance's logarithm
+    absorbed: Floats  # (series, term): how much of each coefficient's error is in the drift
+    drifts: Floats  # (series, hypothesis)
+
+
+def drift_shapes(terms: Terms) -> list[tuple[int, ...]]:
+    """Return the shape of each field for one series."""
+    return [*[()] * 12, (e.N_TRAITS,), (terms.size,), (terms.size,), (len(SHIFTS),)]
+
+
+def _last_coefficients(estimate: EventEstimate, batch: Batch) -> Floats:
+    """Return the regression that goes on from the last row, on (term, draw)."""
+    scaled, member, last = estimate.scaled, batch.member, batch.paths.states[:, -1]
+    time = estimate.design.trend(estimate.terms, estimate.design.rows[-1:])[scaled.members[member]]
+    coef = np.zeros((estimate.terms.size, last.shape[1]))
+    coef[1] = last[SLOPE] / scaled.step
+    coef[scaled.waves] = batch.smoothed.waves_at(batch.paths, np.array([-1]))[0]
+    coef[scaled.regressors] = last[N_CORE:-N_CYCLE_STATES] / scaled.sizes[member, :, None]
+    coef[0] = last[LEVEL] - coef[1] * time - scaled.means[member] @ coef[scaled.regressors]
+    return coef
+
+
+def begin_events(state: State, drift: Drift, estimate: EventEstimate) -> None:
+    """Write each series' state where the fit ends."""
+    design, scaled, rng = estimate.design, estimate.scaled, np.random.default_rng(estimate.seed)
+    recursion.begin(state, estimate, 1)
+    state.noise[:], drift.is_log[:], drift.step[:] = CODE, scaled.is_log, scaled.step
+    drift.centre[scaled.members], drift.unit[scaled.members] = scaled.centre, scaled.unit
+    drift.time[:] = design.trend(estimate.terms, design.rows[-1:])[:, 0]
+    breaks = estimate.solution.breaks
+    plans = np.tile(breaks, (estimate.n_draws, 1, 1))
+    steady = max([0, *breaks[breaks[:, SPREAD] != 0, ROW]])
+    for s, batch in zip(scaled.members, estimate.expected, strict=True):
+        smoothed, paths, track = batch.smoothed, batch.paths, batch.smoothed.track
+        state.coef[s] = _last_coefficients(estimate, batch)[:, 0]
+        drawn = estimate.batches(plans, rng, [batch.member])
+        covariance = np.cov(np.hstack([_last_coefficients(estimate, own) for own in drawn]))
+        sizes = np.sqrt(covariance.diagonal()).clip(1e-300)
+        values, vectors = np.linalg.eigh(covariance / sizes / sizes[:, None])
+        state.root[s] = sizes[:, None] * vectors * np.sqrt(values.clip(0))
+        state.sigma[s] = paths.deviation[-1, 0]
+        n_rows = min(
+            design.used[s, steady:].sum() - np.count_nonzero(state.coef[s]), smoothed.last_rows
+        )
+        state.sigma_error[s] = (2 * max(n_rows, 2)) ** -0.5
+        drift.traits[s], drift.usual[s] = smoothed.traits, smoothed.usual_variance
+        drift.pending[s], (drift.rate[s], drift.left[s]) = (
+            paths.states[PENDING, -1, 0],
+            smoothed.pending,
+        )
+        drift.drifts[s], drift.was_stray[s] = paths.states[DRIFT, -1, 0], track[-1, at.STRAY]
+        drift.season[s, scaled.waves] = smoothed.season_weights
+
+        rows = np.flatnonzero(smoothed.table[:, at.WEIGHT])[-recursion.REHEARSED_ROWS :]
+        terms = design.values[s, :-1, rows]
+        terms[:, estimate.terms.lag_columns] = 0.0
+        for row, values in zip(
+            range(rows[0], estimate.length), design.values[s, :-1, rows[0] :].T, strict=True
+        ):
+            unsure = track[row, at.PERSISTS] ** 2 * drift.unsure[s] + track[row, at.SHOCK]
+            gain = unsure / max(unsure + track[row, at.NOISE], 1e-300)
+            drift.absorbed[s] *= track[row, at.PERSISTS]
+            drift.absorbed[s] += gain * (values - drift.absorbed[s])
+            drift.unsure[s] = unsure * (1 - gain)
+        state.carry[s] = recursion.carry_of(terms.T[2:], state.root[s, 2:])
+        rows = rows[rows >= min(estimate.bounds[-2], rows[-1])]
+        state.handicap[s] = _rehearse(estimate, batch, rows, 1 - drift.absorbed[s, 0])
+
+
+def _rehearse(estimate: EventEstimate, batch: Batch, rows: np.ndarray, seen: float) -> Floats:
+    """Return the handicaps. Of a lasting shift, the errors go on showing the share `seen`."""
+    smoothed, y = batch.smoothed, estimate.scaled.problem.tables[batch.member, rows, :1]
+    error, noise = y - smoothed.predicted(batch.paths)[rows], smoothed.noise(batch.paths)
+    deviation = noise.deviation[rows]
+    noise = noise._replace(deviation=deviation * RATIOS, width=noise.width[rows] * RATIOS)
+    shifted = error - seen * batch.paths.deviation[rows] * SHIFTS
+    stray = recursion.stray_density(error, deviation)
+    return recursion.handicaps(recursion.with_strays(density.log_density(noise, shifted), stray))
+
+
+class EventRow(Row):
+    """One time's row of some series of the event model."""
+
+    def __init__(
+        self,
+        terms: Terms,
+        t: int,
+        state: State,
+        y: Floats,
+        exog: Floats,
+        weights: Floats,
+        drift: Drift,
+    ) -> None:
+        self.state, self.drift, self.traits = state, drift, drift.traits.T
+        traits, row = self.traits, recursion.terms_at(terms, t, state, exog)
+        gap = rounded_gaps((row[:, 1] - drift.time) / drift.step)
+        (persists, shock), season = (
+            e.over_gaps(traits, gap),
+            np.exp((row * drift.season).sum(axis=1)),
+        )
+        drift.time[:], drift.since[:] = row[:, 1], drift.since + gap
+        drift.drifts[:] *= persists[:, None]
+        drift.absorbed[:] *= persists[:, None]
+        drift.unsure[:] = persists**2 * drift.unsure + shock * season
+        arrived = drift.pending * Pending(drift.rate, drift.left).arrived(drift.since)
+        self.steady = (row * state.coef).sum(axis=1) + arrived
+        self.mean = self.steady + drift.drifts[:, 0]
+
+        logs = np.log(y, out=drift.centre - _NOT_POSITIVE * drift.unit, where=y > 0)
+        scaled = (np.where(drift.is_log, logs, y) - drift.centre) / drift.unit
+        self.y = np.where(np.isnan(y), self.mean, scaled)
+        # The filter has taken a part of each coefficient's error into the drift.
+        self.unabsorbed = row - drift.absorbed
+        whole = recursion.error_of(self.unabsorbed, state)
+        lasting = recursion.error_of(self.unabsorbed * (np.arange(row.shape[1]) < 2), state)
+        lasting = np.minimum(lasting, whole) if terms.n_regressors else lasting
+        self.passing = np.maximum(whole**2 - lasting**2, 0) * state.carry
+        self.lasting = np.hypot(lasting, _PENDING_ERROR * arrived * self.unabsorbed[:, 0])
+        self.multiple = drift.unsure + (1 - traits[e.GAIN]) * season * state.weight_unit / weights
+        self.outer = self.multiple + traits[e.REACH] ** 2 * season
+        self.share = traits[e.SHARE] + traits[e.RUN] * (drift.was_stray - traits[e.SHARE])
+        self.unknown = self.lasting**2 + self.passing / state.carry
+
+    def _noise(self, ratios: Floats, added: Floats) -> density.Noise:
+        """Return the noise on (series, ...), for ratios of sigma and with a variance added."""
+
+        def each(values: Floats) -> Floats:
+            return values.reshape(-1, *[1] * (ratios.ndim - 1))
+
+        variance = (each(self.state.sigma) * ratios) ** 2
+        usual, wide = (
+            np.sqrt(variance * each(a) + each(added)) for a in (self.multiple, self.outer)
+        )
+        return density.Noise(usual, wide, each(self.share), each(self.traits[e.SIDE]))
+
+    def _in_units(self, values: Floats) -> Floats:
+        values = self.drift.centre + self.drift.unit * values
+        return np.where(self.drift.is_log, np.exp(values.clip(None, 700)), values)
+
+    def band(self) -> Floats:
+        noise = self._noise(1 + 2.5 * self.state.sigma_error[:, None] ** 2, self.unknown)
+        errors = noise.deviation * _BAND_GRID
+        mass = np.exp(density.log_density(noise, errors)) * np.gradient(errors, axis=1)
+        below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
+        edges = []
+        for share in ((1 - BAND) / 2, (1 + BAND) / 2):
+            passed = ((share - below[:, :-1]) / np.diff(below).clip(1e-300)).clip(0, 1)
+            edges.append(self.mean + errors[:, 0] + (passed * np.diff(errors)).sum(axis=1))
+        return self._in_units(np.array([self.mean, *edges]))
+
+    def log_densities(self) -> tuple[Floats, Floats]:
+        state, drifts = self.state, self.drift.drifts
+        ratios = RATIOS[:, None, None] * np.exp(state.sigma_error[:, None, None, None] * SCALES)
+        noise, deviation = self._noise(ratios, self.passing), state.sigma * np.sqrt(self.multiple)
+        stray = recursion.stray_density(self.y - self.mean, np.sqrt(deviation**2 + self.unknown))
+        rest = (self.y - self.steady)[:, None] - np.outer(state.sigma, SHIFTS)
+        going_on, first = (
+            recursion.with_strays(
+                density.log_density(
+                    noise,
+                    ((rest - own)[..., None] - np.outer(self.lasting, LEVELS)[:, None])[..., None],
+                ),
+                stray[:, None, None, None],
+            )
+            - state.handicap[..., None, None]
+            for own in (drifts, drifts[:, :1])
+        )
+        return going_on, first
+
+    def errors(self) -> Floats:
+        return (self.y - self.steady)[:, None] - self.drift.drifts
+
+    def update(self, stamp: float, level: float) -> None:
+        state, before = self.state, self.state.magnitude.copy()
+        super().update(stamp, level)
+        is_new = state.magnitude != before
+        moved = self._in_units(self.mean + state.magnitude) - self._in_units(self.mean)
+        state.magnitude[is_new] = moved[is_new]
+
+    def remember(self, new_share: Floats) -> None:
+        state, drift, traits = self.state, self.drift, self.traits
+        drift.drifts[:] += new_share * (drift.drifts[:, :1] - drift.drifts)
+        errors = self.errors() - np.outer(state.sigma, SHIFTS)
+        noise = self._noise(RATIOS[None], self.unknown)
+        usual, outlier = density.log_parts(noise, errors)
+        stray = recursion.stray_density(errors, noise.deviation) + np.log(0.01)
+        is_usual = np.exp(usual - np.logaddexp(np.logaddexp(usual, outlier), stray))
+        drift.was_stray[:] = 1 - is_usual[:, 0]
+        trust = np.maximum(is_usual, traits[e.CARRY, :, None])
+        gains = trust * (drift.unsure / self.multiple)[:, None]
+        drift.drifts[:] += gains * errors
+        drift.absorbed[:] += gains[:, :1] * self.unabsorbed
+        drift.unsure[:] *= 1 - gains[:, 0]
+        variance = state.sigma**2
+        square = variance + is_usual[:, 0] * (errors[:, 0] ** 2 / self.multiple - variance)
+        state.sigma[:] = np.sqrt(e.recalled(traits, variance, drift.usual, square))
