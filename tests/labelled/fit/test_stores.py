@@ -122,9 +122,10 @@ def test_a_reopened_watch_goes_on_in_its_own_dates(tmp_path, kind, n_seen):
     expected = watch.cp.monitor(data)
     assert expected.alarm[-1]
     xr.testing.assert_equal(reopened(watch, tmp_path).cp.monitor(data), expected)
-    xr.testing.assert_equal(watch.cp.monitor(reopened(data.to_dataset(), tmp_path)), expected)
-    rest = reopened(data[n_seen:].to_dataset(), tmp_path)
-    xr.testing.assert_equal(watch.cp.monitor(rest), expected)
+    for rows in data, data[n_seen:]:
+        found = watch.cp.monitor(reopened(rows.to_dataset(), tmp_path))
+        assert list(found.indexes["time"]) == list(expected.indexes["time"])
+        xr.testing.assert_equal(found.drop_vars("time"), expected.drop_vars("time"))
     found = reopened(fit, tmp_path).cp.monitor(data).probability[n_seen - 90 :]
     np.testing.assert_allclose(found, expected.probability, atol=1e-6)
 
