@@ -29,6 +29,10 @@ def joined_dates(years: pd.Series, parts: pd.DataFrame) -> pd.Series | None:
     >>> joined_dates(pd.Series([1959.0]), pd.DataFrame({"Quarter": ["Q2"]})).dt.month.tolist()
     [4]
     """
+    if years.hasnans:  # Printed tables give each year only once.
+        dates = joined_dates(years.ffill().bfill(), parts) if years.count() else None
+        if dates is not None and dates.is_monotonic_increasing and dates.is_unique:
+            return dates
     fields = {CALENDAR_PARTS[k.strip().lower()]: _numbers(column) for k, column in parts.items()}
     if not all(map(is_whole, [years, *fields.values()])):
         return None

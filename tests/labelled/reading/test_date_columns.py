@@ -50,6 +50,11 @@ def test_a_year_beside_its_parts(dates, parts):
     assert_array_equal(times({"year": dates.year.astype(float), **parts}), dates)
 
 
+def test_a_year_that_is_printed_once():
+    years = np.where(QUARTERS.quarter == 1, QUARTERS.year, np.nan)
+    assert_array_equal(times({"year": years, "quarter": QUARTERS.quarter}), QUARTERS)
+
+
 def test_a_part_that_is_a_regressor_still_dates_the_rows():
     table = {"year": QUARTERS.year, "quarter": QUARTERS.quarter}
     assert_array_equal(times(table, exog="quarter"), QUARTERS)

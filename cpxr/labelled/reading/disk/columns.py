@@ -107,6 +107,11 @@ def _as_time(name: str, column: pd.Series) -> pd.Series:
                 f"{name!r} has dates such as {present[0]!r}, in which either the day or the month "
                 "could come first, so they stay text. Write them like 2024-01-31."
             )
+        elif is_text and _is_undated(present):
+            checks.warn(
+                f"{name!r} has labels such as {present[0]!r}, which were not read as dates. If "
+                "they are the time, check that the oldest is first, or write them like 2024-01-31."
+            )
     elif re.search(r"(?i)^time$|date_?time|stamp|epoch|^date$", name) and not holds_dates(present):
         if unit := daynumbers.unix_unit(present):
             dates = pd.to_datetime(column, unit=unit)
@@ -115,6 +120,12 @@ def _as_time(name: str, column: pd.Series) -> pd.Series:
         if name.lower() == "time" and daynumbers.may_be_serial(present):
             daynumbers.warn_of_serial(present, name)
     return column
+
+
+def _is_undated(text: pd.Index) -> bool:
+    """Say whether labels all have a year in them, and yet are no dates that we can read."""
+    has_years = all(re.search(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)", label) for label in text[:50])
+    return has_years and text.is_unique and not holds_dates(text)
 
 
 def _is_ambiguous(text: pd.Index) -> bool:

@@ -28,7 +28,8 @@ def cells(data: bytes) -> tuple[pd.DataFrame, str]:
     else:
         separator = _separator(text[:_SAMPLE_CHARACTERS])
     if separator == " ":
-        text = re.sub(r"(?m)[ \t]+(?=\r?$)", "", text)
+        # The padding at a line's end, and after the mark of a comment, would make cells.
+        text = re.sub(r"(?m)[ \t]+(?=\r?$)|(?<=^#) +", "", text)
     return grid(dict(_rows(text, separator)), None), separator
 
 

@@ -18,6 +18,7 @@ _MOST_ROWS = 4  # of a header
 _FEWEST_TIMES = 8
 _UNIT = re.compile(
     rf"(?i)[(\[].*[)\]]|\W+|[%°{CURRENCIES}].{{0,4}}|\w{{1,3}}/\w{{1,3}}|[kmc]?[mgwl][23²³]?|[km]wh"
+    r"|m?s|min|h|v|hz"
     r"|usd|eur|gbp|deg ?\w?|units?|count|percent|[hk]pa|pp[mb]|y{2,4}\W?.{0,16}|thousands|millions"
 )
 
@@ -48,6 +49,7 @@ def find_header(above: pd.DataFrame, body: pd.DataFrame, key: int) -> Header:
     """Name each column of `body` that holds anything. `key` is its first column of values."""
     used = [k for k in body if any(map(text_of, body[k].to_numpy()))]
     rows = above.iloc[-_MOST_ROWS:].map(_name)
+    rows[0] = [re.sub(r"^# ?(?=\w)", "", name) for name in rows[0]]  # a header in a comment
     line = _line_of_names(rows[used], key)
     if line is None:
         checks.warn("The table has no header, so its columns are named by their numbers.")
@@ -55,10 +57,16 @@ def find_header(above: pd.DataFrame, body: pd.DataFrame, key: int) -> Header:
     names, lines = _aligned(rows.loc[line], int(above.loc[line].count()), body, used), [line]
     if empty := [name for k, name in names.items() if name and k not in used]:
         checks.warn(f"Skipped the empty column(s) {empty}.")
+    if len(short := body.index[body[used[-1]].isna() & body[key].notna()]):
+        checks.warn(
+            f"{len(short):,} row(s), the first in line {short[0]}, have too few cells. Their last "
+            "columns count as missing."
+        )
     names, units = names[used], pd.Series("", used)
     for other, row in rows.loc[line:, used].iloc[1:].iterrows():
-        if names[row != ""].eq("").all():  # pandas puts an index's name on a line of its own.
-            names, lines = names + row, [*lines, other]
+        is_index_name = row[key].lower() in TIME_NAMES and (row != "").sum() == 1
+        if is_index_name or names[row != ""].eq("").all():  # pandas gives it a line of its own.
+            names, lines = row.where(row != "", names), [*lines, other]
         elif other == rows.index[rows.index.get_loc(line) + 1] and _are_units(row, key):
             checks.warn(f"Line {other} was read as the columns' units.")
             units, lines = row.str.strip("()[]"), [*lines, other]
@@ -73,7 +81,7 @@ def find_header(above: pd.DataFrame, body: pd.DataFrame, key: int) -> Header:
 
 
 def _name(cell: Any) -> str:
-    return " ".join(unicodedata.normalize("NFC", text_of(cell)).removeprefix("# ").split())
+    return " ".join(unicodedata.normalize("NFC", text_of(cell)).split())
 
 
 def _line_of_names(rows: pd.DataFrame, key: int) -> int | None:

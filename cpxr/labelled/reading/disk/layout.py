@@ -41,6 +41,9 @@ class _Rows:
         self.has_key, self.has_values = kinds[:, 0] > 0, kinds.max(axis=1) > 0
         self.n_words = (kinds < 0).sum(axis=1)
         self.is_data = self.has_key | (self.has_values & (self.n_words == 0))
+        for at in np.flatnonzero(~self.has_values & (self.n_words == 0)):
+            # A row of NA is data, but one of dashes is a rule or says "no unit".
+            self.is_data[at] = bool(re.search(r"\w|^\.$", text_of(cells[self.key].iloc[at])))
 
     def first(self) -> int:
         """Return the first row of data. A few numbers may stand above the header."""

@@ -14,7 +14,7 @@ _OTHER = {".": ",", ",": "."}
 # A mark between thousands has one to three digits before it, and three after.
 _EVIDENT_DECIMALS = re.compile(r"[.,](?!\d{3}(?!\d))|(?<!\d)0?[.,]|\d{4}[.,]")
 _QUIET_GAPS = ("", "NA", "NaN", "nan")
-_SAMPLE = 200
+_SAMPLE, _MOST_SLIPS = 200, 0.2
 
 
 class Numbers:
@@ -63,7 +63,8 @@ class Numbers:
                 f"{self._column.name!r} has text among its numbers: {cell!r} in line {line} "
                 f"({self._strays.sum():,} in all). Correct it if you want to fit that column."
             )
-            return values.astype(object).where(~self._strays, self._column)
+            may_be_labels = self._strays.mean() > _MOST_SLIPS
+            return values.astype(object).where(~(self._strays | may_be_labels), self._column)
         is_whole = (values.abs() < 2**53).all() and not (values % 1).any()
         return values.astype(np.int64) if is_whole else values
 

@@ -63,11 +63,14 @@ def as_number(cell: Any) -> Number | None:
     signs = "".join(filter(None, match.group("open", "sign", "late", "last", "close")))
     if signs not in ("", "+", "-", "()"):
         return None
-    digits, values = match["digits"], {}
+    digits, values, after = match["digits"], {}, match["after"] or ""
+    # 1A and 2nd are labels, and 2020 Feb is a date.
+    if re.fullmatch(r"\d+([^\W\d]|st|nd|rd|th)", text) or re.fullmatch(_MONTH, after.lower()):
+        return None
     for mark, pattern in _DIGITS.items():
         if pattern.fullmatch(digits):
             whole, _, part = digits.partition(mark)
             value = float(f"{re.sub('[^0-9]', '', whole)}.{part}{match['power'] or ''}")
             values[mark] = -value if signs in ("-", "()") else value
-    unit = f"{match['before'] or ''}{match['after'] or ''}".strip()
+    unit = f"{match['before'] or ''}{after}".strip()
     return Number(values, unit) if values else None

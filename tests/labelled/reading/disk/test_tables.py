@@ -84,6 +84,7 @@ WAYS = {
     "numbers above": ("lat,lon,height\n52.5,13.4,30\n\n" + CSV, f"{SKIPPED} 1 .*line 2"),
     "settings above": ("Exported,2020-03-01\nRows,24\n" + CSV, SKIPPED),
     "commented header": ("# Made by hand\n# " + CSV, f"{SKIPPED} 1"),
+    "commented header and spaces": ("#  " + CSV.replace(",", "  "), None),
     "groups": ("When,What,\n" + CSV, f"{SKIPPED} 1"),
     "units": (f"{HEADER}\n,EUR,-\n{BODY}", "Line 2 was read as the columns' units"),
     "index name below": (f",sales,visits\ndate,,\n{BODY}", None),
@@ -93,6 +94,7 @@ WAYS = {
     "header twice": (CSV.replace("2020-02-01", f"{HEADER}\n2020-02-01"), f"{SKIPPED} 21"),
     "empty column": (TABLE.assign(note="").to_csv(index=False), r"empty column\(s\) \['note'\]"),
     "day first": (TABLE.to_csv(index=False, date_format="%d.%m.%Y"), None),
+    "year first": (TABLE.to_csv(index=False, date_format="%Y %b %d"), None),
     "month names": (TABLE.to_csv(index=False, date_format="%b %d, %Y"), None),
     "serial dates": (TABLE.assign(date=range(43843, 43867)).to_csv(), "43843 is 2020-01-13"),
     "Unix time": (TABLE.assign(date=DATES.as_unit("s").asi8).to_csv(), "read as Unix time"),
@@ -159,6 +161,7 @@ def test_the_column_shows_its_decimal_mark(read, cells, sep, values):
     ("text", "values"),
     [
         ("y\n1,5\n12,25\n\n3\n", [1.5, 12.25, np.nan, 3]),
+        ("y\nNA\n1\n2\nNA\n", [np.nan, 1, 2, np.nan]),
         ("sales\n1 200\n3 400\n", [1200, 3400]),
     ],
 )
@@ -189,6 +192,25 @@ def test_labels_stay_text(read):
     data = read(long.to_csv(index=False), "each 'site' was read as a series")
     assert data.site.values.tolist() == ["NA", "007", "Total"]
     assert_array_equal(data.sales.sel(site="Total"), SALES)
+
+
+def test_labels_that_begin_with_digits_stay_text(read):
+    long = pd.concat([TABLE.assign(site=name) for name in ("1A", "2A")])
+    assert read(long.to_csv(index=False), "each 'site'").site.values.tolist() == ["1A", "2A"]
+
+
+def test_a_ticker_under_each_name(read):
+    data = read(f"Price,Close,Volume\nTicker,X,X\nDate,,\n{BODY}")
+    assert (list(data), list(data.dims)) == (["Close X", "Volume X"], ["Date"])
+
+
+def test_a_short_row_is_pointed_out(read):
+    assert read(CSV.replace(",1002", ""), "first in line 3, have too few").visits[1].isnull()
+
+
+def test_dates_in_another_language_are_pointed_out(read):
+    data = read("Monat;y\nMär 2020;1\nMai 2020;2\n", "'Mär 2020', which were not read as dates")
+    assert data.y.values.tolist() == [1, 2]
 
 
 def test_years_along_the_header(read):
