@@ -113,7 +113,7 @@ FAR_DATES = {
 
 
 @pytest.mark.parametrize("kind", FAR_DATES)
-@pytest.mark.parametrize("n_seen", [90, 102])
+@pytest.mark.parametrize("n_seen", [pytest.param(90, marks=pytest.mark.slow), 102])
 def test_a_reopened_watch_goes_on_in_its_own_dates(tmp_path, kind, n_seen):
     data = on_axis(series()[:30].pad(time=(45, 45), mode="reflect"), FAR_DATES[kind])
     data = data + 8 * (np.arange(120) >= 110)
@@ -162,6 +162,7 @@ def cube():
     return data.rename("ndvi").copy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", ["crs", "crs: x y"])
 def test_every_result_names_its_projection(tmp_path, mapping):
     data = cube().assign_attrs(grid_mapping=mapping).to_dataset().assign(crs=0)
@@ -174,7 +175,7 @@ def test_every_result_names_its_projection(tmp_path, mapping):
         assert {variable.attrs["grid_mapping"] for variable in result.values()} == {mapping}
 
 
-@pytest.mark.parametrize("decode_coords", [True, "all"])
+@pytest.mark.parametrize("decode_coords", [True, pytest.param("all", marks=pytest.mark.slow)])
 def test_a_map_of_events_becomes_a_geotiff_in_the_right_place(tmp_path, decode_coords):
     rioxarray = pytest.importorskip("rioxarray")
     data = cube().rio.write_crs(32633, grid_mapping_name="utm")

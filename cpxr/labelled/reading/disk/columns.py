@@ -16,6 +16,7 @@ from cpxr.labelled.time.coordinates import holds_dates
 from cpxr.labelled.time.textdates import read_dates
 
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?")
+_YEAR = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)")
 _CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 _FLAGS = {"true": 1.0, "false": 0.0}
 
@@ -37,6 +38,7 @@ def typed_table(table: Table, separator: str | None) -> pd.DataFrame:
     if UNNAMED in frame and "time" not in frame and holds_dates(pd.Index(frame[UNNAMED].dropna())):
         frame = frame.rename(columns={UNNAMED: "time"})
     frame = frame.assign(**{name: _as_time(name, column) for name, column in frame.items()})
+    _warn_if_undated(frame)
     frame.attrs[UNITS] = table.units | {k: found.unit for k, found in numbers.items() if found.unit}
     return frame
 
@@ -107,11 +109,6 @@ def _as_time(name: str, column: pd.Series) -> pd.Series:
                 f"{name!r} has dates such as {present[0]!r}, in which either the day or the month "
                 "could come first, so they stay text. Write them like 2024-01-31."
             )
-        elif is_text and _is_undated(present):
-            checks.warn(
-                f"{name!r} has labels such as {present[0]!r}, which were not read as dates. If "
-                "they are the time, check that the oldest is first, or write them like 2024-01-31."
-            )
     elif re.search(r"(?i)^time$|date_?time|stamp|epoch|^date$", name) and not holds_dates(present):
         if unit := daynumbers.unix_unit(present):
             dates = pd.to_datetime(column, unit=unit)
@@ -122,10 +119,19 @@ def _as_time(name: str, column: pd.Series) -> pd.Series:
     return column
 
 
-def _is_undated(text: pd.Index) -> bool:
-    """Say whether labels all have a year in them, and yet are no dates that we can read."""
-    has_years = all(re.search(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)", label) for label in text[:50])
-    return has_years and text.is_unique and not holds_dates(text)
+def _warn_if_undated(frame: pd.DataFrame) -> None:
+    """Warn if a table without dates has labels with years, in a form that we cannot read."""
+    for name, column in frame.items():
+        first = column.dropna().iloc[:50]
+        has_years = all(isinstance(label, str) and _YEAR.search(label) for label in first)
+        if len(first) and has_years and column.dropna().is_unique:
+            if not any(holds_dates(pd.Index(other.dropna())) for _, other in frame.items()):
+                checks.warn(
+                    f"{name!r} has labels such as {first.iloc[0]!r}, which were not read as dates. "
+                    "If they are the time, check that the oldest is first, or write them like "
+                    "2024-01-31."
+                )
+            return
 
 
 def _is_ambiguous(text: pd.Index) -> bool:

@@ -42,6 +42,7 @@ def test_what_is_no_cube(tmp_path):
         cpxr.detect(tmp_path / "absent.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["y.csv", "y.nc"])
 def test_every_call_takes_a_path(tmp_path, name):
     data, path = series(), tmp_path / name
