@@ -16,6 +16,7 @@ from cpxr.labelled.time.coordinates import holds_dates
 from cpxr.labelled.time.textdates import read_dates
 
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?")
+_YEAR = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)")
 _CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 _FLAGS = {"true": 1.0, "false": 0.0}
 
@@ -37,6 +38,7 @@ def typed_table(table: Table, separator: str | None) -> pd.DataFrame:
     if UNNAMED in frame and "time" not in frame and holds_dates(pd.Index(frame[UNNAMED].dropna())):
         frame = frame.rename(columns={UNNAMED: "time"})
     frame = frame.assign(**{name: _as_time(name, column) for name, column in frame.items()})
+    _warn_if_undated(frame)
     frame.attrs[UNITS] = table.units | {k: found.unit for k, found in numbers.items() if found.unit}
     return frame
 
@@ -115,6 +117,21 @@ def _as_time(name: str, column: pd.Series) -> pd.Series:
         if name.lower() == "time" and daynumbers.may_be_serial(present):
             daynumbers.warn_of_serial(present, name)
     return column
+
+
+def _warn_if_undated(frame: pd.DataFrame) -> None:
+    """Warn if a table without dates has labels with years, in a form that we cannot read."""
+    for name, column in frame.items():
+        first = column.dropna().iloc[:50]
+        has_years = all(isinstance(label, str) and _YEAR.search(label) for label in first)
+        if len(first) and has_years and column.dropna().is_unique:
+            if not any(holds_dates(pd.Index(other.dropna())) for _, other in frame.items()):
+                checks.warn(
+                    f"{name!r} has labels such as {first.iloc[0]!r}, which were not read as dates. "
+                    "If they are the time, check that the oldest is first, or write them like "
+                    "2024-01-31."
+                )
+            return
 
 
 def _is_ambiguous(text: pd.Index) -> bool:
