@@ -16,11 +16,14 @@ def are_quarters(labels: pd.Index) -> bool:
     return bool(is_at_an_edge and np.diff(12 * year + month).min() == 3)
 
 
-def as_quarter(date: Any) -> str:
-    """Write the calendar quarter that a date is in."""
+def as_quarter(date: Any, year_end: str | None) -> str:
+    """Write the quarter that a date is in: a fiscal one, if the year has an end of its own."""
+    if year_end and isinstance(date, pd.Timestamp):
+        return str(date.to_period(f"Q-{year_end}"))
     return f"{date.year}Q{(date.month + 2) // 3}"
 
 
-def written(labels: pd.Index, position: int) -> str:
+def written(labels: pd.Index, position: int, year_end: str | None) -> str:
     """Write one of the labels for a message."""
-    return as_quarter(labels[position]) if are_quarters(labels) else str(labels[position])
+    label = labels[position]
+    return as_quarter(label, year_end) if are_quarters(labels) else str(label)

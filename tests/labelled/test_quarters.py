@@ -47,3 +47,8 @@ def test_a_short_plot_marks_quarters():
     labels = {label.get_text() for ax in figure.axes for label in ax.get_xticklabels()}
     plt.close(figure)
     assert {"1977Q1", "1978Q3"} <= labels
+
+
+def test_a_fiscal_quarter_is_written_as_it_is_typed():
+    data = shifted(pd.period_range("2000Q1", periods=60, freq="Q-MAR"), at=30)
+    assert "- 2007Q3" in data.cp.detect(trend="c", known_breaks="2007Q3").cp.summary()

@@ -26,8 +26,8 @@ ORDER = {
         *("events", "candidates", "detection", "testing", "answers", "monitoring"),
     ],
     "labelled": [
-        *("checks", "quarters", "time", "reading", "request", "running", "fit", "answers"),
-        *("monitoring", "detect", "backtest", "simulate"),
+        *("checks", "memory", "quarters", "time", "reading", "request", "running", "fit"),
+        *("answers", "monitoring", "detect", "backtest", "simulate"),
     ],
 }
 PACKAGE = Path(cpxr.__file__).parent
@@ -74,7 +74,7 @@ def test_imports_point_one_way(layer):
 def test_public_names():
     assert cpxr.__all__ == [
         *("backtest", "confidence_set", "datasets", "detect", "explore"),
-        *("log_marginal_likelihood", "simulate"),
+        *("log_marginal_likelihood", "read", "simulate"),
     ]
     assert [name for name in dir(xr.Dataset().cp) if not name.startswith("_")] == [
         *("backtest", "breaks", "changes", "detect", "event", "explore", "forecast", "monitor"),

@@ -82,7 +82,9 @@ def _known_breaks(axis: TimeAxis, asked: Arguments) -> list[int] | None:
     for label in labels if pd.api.types.is_list_like(labels) else [labels]:
         position, _ = rows_of(axis, label, "known_breaks")
         if not 0 < position < len(axis):
-            first, last = (written(axis.labels, at) for at in (min(1, len(axis) - 1), -1))
+            first, last = (
+                written(axis.labels, at, axis.year_end) for at in (min(1, len(axis) - 1), -1)
+            )
             raise ValueError(
                 f"known_breaks has {label!r}, which is outside the data: a new regime can begin "
                 f"from {first} to {last}. Give labels along {axis.name!r}, not positions."
@@ -104,7 +106,7 @@ def _check_known_regimes(settings: Settings, model: Model, axis: TimeAxis) -> No
     needed = model.shortest_regime(model.smallest_spec, settings.length - settings.n_lags)
     for start, stop in pairwise(bounds):
         if stop - start < needed:
-            end = written(axis.labels, stop - 1)
+            end = written(axis.labels, stop - 1, axis.year_end)
             raise ValueError(
                 f"known_breaks makes the regime that ends at {end} too short: it "
                 f"has {max(stop - start, 0)} usable row(s), and needs {needed}. Move or drop a "

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from cpxr.labelled.running.memory import memory_bytes
+from cpxr.labelled.memory import memory_bytes
 
 _WORTH_SECONDS = 12.0  # of work still to come
 _IDLE_SECONDS = 60

@@ -38,6 +38,7 @@ class Timeline:
 
     def __init__(self, axis: TimeAxis, attrs: Mapping[Any, Any]) -> None:
         self._index, self._kind, self._zone = axis.index, axis.kind, axis.time_zone
+        self._year_end = axis.year_end
         name, units = str(attrs.get("long_name", axis.name)), axis.units
         if self._kind == "dates" and not 1 < self._index[0].year <= self._index[-1].year < 9999:
             self._kind = "numbers"  # beyond matplotlib's dates
@@ -125,7 +126,7 @@ class Timeline:
         axis.set_major_formatter(formatter)
 
     def _quarter_at(self, place: float, _: Any) -> str:
-        return as_quarter(self._labels[np.abs(self.x - place).argmin()])
+        return as_quarter(self._labels[np.abs(self.x - place).argmin()], self._year_end)
 
     def _text_at(self, place: float, _: Any) -> str:
         row = round(place)
