@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import cpxr
-from cpxr.labelled.quarters import quarter_names
+from cpxr.labelled.quarters import are_quarters
 
 
 def shifted(time, at=35):
@@ -37,15 +37,7 @@ def test_summaries_and_messages(time):
 
 @pytest.mark.parametrize("step", ["MS", "2QS", "YS", "YE", "QS-DEC", "QE-JAN", "91D"])
 def test_other_dates_are_no_quarters(step):
-    assert quarter_names(pd.date_range("1970", periods=60, freq=step), None) is None
-
-
-@pytest.mark.parametrize("step", ["Q-MAR", "Q-JAN", "Q-NOV"])
-def test_fiscal_quarters_keep_their_names(step):
-    quarters = pd.period_range("1970Q1", periods=60, freq=step)
-    series = pd.Series(shifted(quarters.start_time).values, quarters)
-    assert "- 1978Q4 (" in cpxr.detect(series, trend="c").cp.summary()
-    assert cpxr.detect(series, trend="c", known_breaks="1978Q4").is_break[35]
+    assert not are_quarters(pd.date_range("1970", periods=60, freq=step))
 
 
 def test_a_short_plot_marks_quarters():
@@ -55,3 +47,16 @@ def test_a_short_plot_marks_quarters():
     labels = {label.get_text() for ax in figure.axes for label in ax.get_xticklabels()}
     plt.close(figure)
     assert {"1977Q1", "1978Q3"} <= labels
+
+
+def test_a_fiscal_quarter_is_written_as_it_is_typed():
+    data = shifted(pd.period_range("2000Q1", periods=60, freq="Q-MAR"), at=30)
+    assert "- 2007Q3" in data.cp.detect(trend="c", known_breaks="2007Q3").cp.summary()
+
+
+@pytest.mark.parametrize("step", ["Q-MAR", "Q-JAN", "Q-NOV"])
+def test_fiscal_quarters_keep_their_names(step):
+    quarters = pd.period_range("1970Q1", periods=60, freq=step)
+    series = pd.Series(shifted(quarters.start_time).values, quarters)
+    assert "- 1978Q4 (" in cpxr.detect(series, trend="c").cp.summary()
+    assert cpxr.detect(series, trend="c", known_breaks="1978Q4").is_break[35]

@@ -83,7 +83,7 @@ def _known_breaks(axis: TimeAxis, asked: Arguments) -> list[int] | None:
         position, _ = rows_of(axis, label, "known_breaks")
         if not 0 < position < len(axis):
             first, last = (
-                written(axis.labels, axis.year_end, at) for at in (min(1, len(axis) - 1), -1)
+                written(axis.labels, at, axis.year_end) for at in (min(1, len(axis) - 1), -1)
             )
             raise ValueError(
                 f"known_breaks has {label!r}, which is outside the data: a new regime can begin "
@@ -106,7 +106,7 @@ def _check_known_regimes(settings: Settings, model: Model, axis: TimeAxis) -> No
     needed = model.shortest_regime(model.smallest_spec, settings.length - settings.n_lags)
     for start, stop in pairwise(bounds):
         if stop - start < needed:
-            end = written(axis.labels, axis.year_end, stop - 1)
+            end = written(axis.labels, stop - 1, axis.year_end)
             raise ValueError(
                 f"known_breaks makes the regime that ends at {end} too short: it "
                 f"has {max(stop - start, 0)} usable row(s), and needs {needed}. Move or drop a "
@@ -138,7 +138,8 @@ def _correlated(asked: Arguments, specs: Specs, inputs: Inputs) -> bool | None:
 def _terms_in_a_regime(settings: Settings) -> int:
     # An automatic call gives its larger specs as many rows as they need.
     choose = min if settings.is_automatic else max
-    return choose(len(spec.breaking) for spec in settings.specs.values())
+    sizes = [len(spec.breaking) for spec in settings.specs.values() if not spec.is_events]
+    return choose(sizes, default=0)
 
 
 def _check_min_size(settings: Settings) -> None:

@@ -208,3 +208,16 @@ def test_a_series_that_gaps_leave_no_room_is_pointed_out():
 def test_bad_arguments(fitted, options, cause):
     with pytest.raises(ValueError, match=cause):
         nile(**fitted).cp.bai_perron(**options)
+
+
+def test_the_event_model_is_told_which_call_to_make():
+    fit = cpxr.datasets.nile().cp.detect("volume", shapes="step")
+    with pytest.raises(ValueError, match=r"event model.*detect\(\.\.\., trend='c'\)"):
+        fit.cp.bai_perron()
+    assert fit.cp.test().pvalue < 0.01
+    assert fit.cp.test(quantity="variance").pvalue > 0.05
+    assert "1899 &" in fit.cp.summary().as_latex()
+    rows = np.arange(120)
+    fire = np.random.default_rng(0).normal(size=120) - 12 * (rows >= 50) * 0.9 ** abs(rows - 50)
+    with pytest.raises(ValueError, match="event model"):
+        cpxr.detect(fire).cp.bai_perron()
