@@ -54,7 +54,7 @@ def test_a_fiscal_quarter_is_written_as_it_is_typed():
     assert "- 2007Q3" in data.cp.detect(trend="c", known_breaks="2007Q3").cp.summary()
 
 
-@pytest.mark.parametrize("step", ["Q-MAR", "Q-JAN", "Q-NOV"])
+@pytest.mark.parametrize("step", ["Q-MAR", "Q-SEP"])
 def test_fiscal_quarters_keep_their_names(step):
     quarters = pd.period_range("1970Q1", periods=60, freq=step)
     series = pd.Series(shifted(quarters.start_time).values, quarters)

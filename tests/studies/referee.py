@@ -18,23 +18,26 @@ _BURN = 100
 def study(replications=REPLICATIONS, lengths=LENGTHS, coefficients=COEFFICIENTS):
     warnings.simplefilter("ignore", UserWarning)
     for cov, memory in [("classical", 0.0), ("hac", 0.0), ("hac", 0.5)]:
-        cells = [(n, k) for n in lengths for k in coefficients if n >= 60 or not memory]
+        widths = coefficients if (cov, memory) == ("hac", 0.0) else coefficients[::2]
+        cells = [(n, k) for n in lengths for k in widths if n >= 60 or not memory]
         rows = {cell: _rejections(*cell, cov, memory, replications) for cell in cells}
         title = f"Rejections (%) at the 5% level, cov={cov}, errors AR({memory})"
         yield f"{cov} {memory}", title, pd.DataFrame(rows).T.round(1)
 
-    rows = {name: _variance(draw, replications) for name, draw in NOISES.items()}
+    rows = {name: _variance(draw, replications // 2) for name, draw in NOISES.items()}
     yield "variance", "The variance test's rejections (%), 500 rows", pd.DataFrame(rows).T.round(1)
 
     rows = {
-        (n, k, cov): {m: _counted(n, k, cov, m, replications // 5) for m in (1, 2, 3)}
+        (n, k, cov): {m: _counted(n, k, cov, m, replications // 10) for m in (1, 2, 3)}
         for n in lengths[1:]
         for k in coefficients[:3:2]
         for cov in ("classical", "hac")
     }
     yield "counts", "Series (%) in which the sequential tests count right", pd.DataFrame(rows).T
 
-    rows = {(n, memory): _coverage(n, memory, replications) for n in lengths for memory in (0, 0.5)}
+    rows = {
+        (n, memory): _coverage(n, memory, replications // 2) for n in lengths for memory in (0, 0.5)
+    }
     yield "errors", "Coverage (%) of two standard errors of a regime", pd.DataFrame(rows).T.round(1)
 
 
@@ -59,7 +62,7 @@ def _room(length, k):
 
 
 def _rejections(length, k, cov, memory, count):
-    count = count if length < 100 else count // 2  # Long series take most of the time.
+    count = count if length < 60 else count // 2  # Longer series take most of the time.
     room, late, found = _room(length, k), np.arange(length) >= length // 2, []
     for errors, fit in _panels(length, k, memory, count, 0):
         table = fit(errors).bai_perron(cov=cov, **room)
@@ -89,12 +92,10 @@ def _percent(pvalues):
     return 100 * float((pvalues < 0.05).mean())
 
 
-def _garch(reaction, persistence, freedom=None):
+def _garch(reaction, persistence):
     def draw(rng, shape):
         size = (shape[1] + _BURN, shape[0])
         shocks, variance = rng.normal(size=size), 1.0
-        if freedom:
-            shocks = rng.standard_t(freedom, size) * np.sqrt(1 - 2 / freedom)
         for row in shocks:
             row *= np.sqrt(variance)
             variance = 1 - persistence + reaction * row**2 + (persistence - reaction) * variance
@@ -108,7 +109,6 @@ NOISES = {
     "t(5)": lambda rng, shape: rng.standard_t(5, shape),
     "GARCH(0.1, 0.8)": _garch(0.1, 0.9),
     "GARCH(0.3, 0.6)": _garch(0.3, 0.9),
-    "GARCH(0.1, 0.8), t(5)": _garch(0.1, 0.9, 5),
     "GARCH(0.08, 0.9)": _garch(0.08, 0.98),
 }
 

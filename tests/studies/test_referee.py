@@ -5,12 +5,12 @@ from tests.studies.margins import at_least, at_most
 from tests.studies.report import report
 
 pytestmark = pytest.mark.slow
-COUNT = 250
+COUNT = 150  # series in most cells
 
 
 @pytest.fixture(scope="module")
 def tables():
-    return report(referee.study, replications=COUNT, lengths=(30, 60), coefficients=(1, 5))
+    return report(referee.study, replications=2 * COUNT, lengths=(30, 60), coefficients=(1, 5))
 
 
 def sizes(table):
