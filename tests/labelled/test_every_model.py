@@ -24,12 +24,16 @@ MODELS = {
     "known": {"trend": "c", "noise": "auto", "known_breaks": ["2003-05"]},
     "bare": {},
     "bare, weighted": {"weights": "w"},
+    "events": {"shapes": ["step", "fade", "bend"], "exog": "x", "weights": "w"},
+    "events, log scale": {"scale": "log", "season": "year"},
+    "events, known": {"shapes": "auto", "known_breaks": ["2003-05"]},
 }
 SHARED = {
     "common": {"trend": "c", "common": "site", "correlated": False},
     "common, counts": {"trend": "c", "common": "site", "noise": "poisson", "weights": "w"},
     "common, correlated": {"exog": "x", "common": "site", "correlated": True},
     "common, bare": {"common": "site"},
+    "common, correlated events": {"shapes": "step", "common": "site", "correlated": True},
 }
 ALL = MODELS | SHARED
 LENGTH = 120
@@ -51,6 +55,13 @@ def data(name, length=LENGTH):
 
 def fitted(name, dataset=None):
     return (data(name) if dataset is None else dataset).cp.detect("y", **ALL[name])
+
+
+def on_one_scale(name, dataset):
+    """The log scale depends on where 0 is, and on the sign."""
+    if ALL[name].get("scale") == "log":
+        pytest.skip("logarithms need positive values")
+    return dataset.cp.detect("y", **ALL[name], scale="linear")
 
 
 def lazy_results(name, fit):
@@ -85,8 +96,11 @@ def skip_counts(name):
 def test_units(name, factor):
     skip_counts(name)
     dataset = data(name)
-    fit = fitted(name)
-    found = fitted(name, dataset.assign(y=factor * dataset.y, x=1e3 * dataset.x, w=7 * dataset.w))
+    fitted_so = fitted if factor > 0 else on_one_scale
+    fit = fitted_so(name, dataset)
+    found = fitted_so(
+        name, dataset.assign(y=factor * dataset.y, x=1e3 * dataset.x, w=7 * dataset.w)
+    )
     assert_same_breaks(found, fit)
     np.testing.assert_allclose(
         found.cp.event().magnitude / factor, fit.cp.event().magnitude, rtol=1e-3
@@ -98,7 +112,8 @@ def test_units(name, factor):
 def test_shifts(name):
     skip_counts(name)
     dataset = data(name)
-    fit, found = fitted(name), fitted(name, dataset.assign(y=dataset.y + 1e7, x=dataset.x - 1e4))
+    fit = on_one_scale(name, dataset)
+    found = on_one_scale(name, dataset.assign(y=dataset.y + 1e7, x=dataset.x - 1e4))
     assert_same_breaks(found, fit)
     np.testing.assert_allclose(found.fitted - 1e7, fit.fitted, atol=1e-2)
 
@@ -136,7 +151,7 @@ def test_saved_equals_fresh(name, tmp_path):
     fit = fitted(name)
     fit.to_netcdf(tmp_path / "fit.nc")
     saved = xr.load_dataset(tmp_path / "fit.nc")
-    assert saved.cpxr_format == 2
+    assert saved.cpxr_format == 3
     assert_same(results(name, saved), results(name, fit))
     xr.testing.assert_equal(draws(saved), draws(fit))
     assert saved.cp.summary() == fit.cp.summary()
@@ -154,7 +169,17 @@ def test_a_backtest_is_the_forecast_of_a_fit_to_its_window(name):
 
 @pytest.mark.parametrize(
     "label",
-    ["magnitude", "kind", "quantity", "is_outlier", "has_term", "row_weight", "alarm", "pvalue"],
+    [
+        "magnitude",
+        "kind",
+        "quantity",
+        "is_outlier",
+        "has_term",
+        "row_weight",
+        "alarm",
+        "pvalue",
+        "shape",
+    ],
 )
 def test_a_label_may_have_a_new_results_name(label):
     dataset = data("bare", None).rename(site=label, x="noise")

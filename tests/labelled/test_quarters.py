@@ -5,9 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import cpxr
 from cpxr.labelled.quarters import are_quarters
+from cpxr.views.explorer import pages
 
 
 def shifted(time, at=35):
@@ -54,9 +56,18 @@ def test_a_fiscal_quarter_is_written_as_it_is_typed():
     assert "- 2007Q3" in data.cp.detect(trend="c", known_breaks="2007Q3").cp.summary()
 
 
-@pytest.mark.parametrize("step", ["Q-MAR", "Q-SEP"])
+@pytest.mark.parametrize("step", ["Q-MAR", "Q-JAN", "Q-NOV"])
 def test_fiscal_quarters_keep_their_names(step):
     quarters = pd.period_range("1970Q1", periods=60, freq=step)
     series = pd.Series(shifted(quarters.start_time).values, quarters)
     assert "- 1978Q4 (" in cpxr.detect(series, trend="c").cp.summary()
     assert cpxr.detect(series, trend="c", known_breaks="1978Q4").is_break[35]
+
+
+def test_lookups_and_the_explorer():
+    fit = shifted(pd.date_range("1970", periods=60, freq="QS")).cp.detect(trend="c")
+    for bounds in ({"start": "soon"}, {"start": "1990"}):
+        with pytest.raises(ValueError, match="from 1970Q1 to 1984Q4"):
+            fit.cp.event(**bounds)
+    assert "1985Q1" in pages.forecast(fit, Figure(), 2, False, {})
+    assert "1978Q4" in pages.parameters(fit, Figure())

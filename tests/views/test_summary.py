@@ -113,6 +113,8 @@ def test_pandas_and_numpy_are_explored_and_backtested():
 def test_growth_and_a_beat_are_noticed():
     rng, days = np.random.default_rng(0), pd.date_range("2022", periods=400)
     logs = np.arange(400) / 170 - 0.5 * (days.day_of_week > 4) + rng.normal(0, 0.03, 400)
-    assert "detect(np.log(data))" in cpxr.detect(pd.Series(np.exp(logs), days)).cp.summary()
+    growing = pd.Series(np.exp(logs), days)
+    assert "on the log scale" in " ".join(cpxr.detect(growing).cp.summary().split())
+    assert "detect(np.log(data))" in cpxr.detect(growing, scale="linear").cp.summary()
     square = 9 * (np.arange(400) % 50 < 20) + rng.normal(size=400)
     assert "The breaks come back every 50 rows" in cpxr.detect(square).cp.summary()

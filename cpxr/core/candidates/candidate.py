@@ -69,7 +69,7 @@ class Candidate(ABC):
         kept, fewest = spaced(breaks, self.length, self.min_size), self.model.fewest
         if len(kept) < fewest:
             return np.arange(1, fewest + 1) * self.length // (fewest + 1)
-        return kept
+        return kept[: self.model.most]
 
     @property
     def counts(self) -> range:

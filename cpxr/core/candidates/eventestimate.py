@@ -1,5 +1,6 @@
 """The event model at its breaks, described in the user's units and in the terms of a regression."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -11,10 +12,11 @@ from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
+from cpxr.core.events.doubt import cautious_drift, likely_drifts
 from cpxr.core.events.layout import N_CORE, N_CYCLE_STATES, Solution
 from cpxr.core.events.paths import Paths, Smoothed
 from cpxr.core.events.problem import Scaled
-from cpxr.core.events.searching.posterior import Neighbourhood
+from cpxr.core.events.searching.posterior import Neighbourhood, evenly
 from cpxr.core.events.shapes import ROW
 from cpxr.core.models.design import Design
 from cpxr.core.models.model import Model, Spec
@@ -23,6 +25,7 @@ from cpxr.core.noises import NOISES
 
 _NUMBERS_AT_ONCE = 2**22
 _ROWS_DRAWN, _FEWEST_DRAWS, _N_DRAWS = 20_000_000, 100, 1000
+_DISTINCT_DRIFTS = 20
 _FAR = 3.5  # standard deviations: a nearer row is no outlier, whichever part of the noise made it
 
 
@@ -48,6 +51,7 @@ class EventEstimate(Estimate):
         neighbourhood: Callable[[bool], Neighbourhood],
     ) -> None:
         self.design, self.spec, self.terms, self.seed = design, spec, model.terms, model.seed
+        self._model = model
         self.scaled, self.solution, self._neighbourhood = scaled, solution, neighbourhood
         self.breaks, self.length = solution.breaks[:, ROW].copy(), len(design.rows)
         self.bounds = np.array([0, *self.breaks, self.length], np.int64)
@@ -70,6 +74,14 @@ class EventEstimate(Estimate):
         """How many paths an interval rests on. A very long series gets fewer."""
         return min(max(_ROWS_DRAWN // self.length, _FEWEST_DRAWS), _N_DRAWS)
 
+    def with_cautious_drift(self) -> "EventEstimate":
+        """Return the same breaks, in errors that drift as far as the data make plausible."""
+        rungs = [cautious_drift(self.scaled.problem, self.solution, s) for s in self._members]
+        solution = self.solution._replace(rungs=np.array(rungs))
+        return EventEstimate(
+            self.design, self.spec, self._model, self.scaled, solution, self._neighbourhood
+        )
+
     def plans(self, size: int, distinct: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Draw the breaks, on (draw, break, field), as a few plans repeated; and their log odds."""
         if not len(self.breaks):
@@ -79,17 +91,33 @@ class EventEstimate(Estimate):
         return plans[index], logs[index]
 
     def batches(
-        self, plans: Ints, rng: np.random.Generator, members: Sequence[int] = ()
+        self,
+        plans: Ints,
+        rng: np.random.Generator,
+        members: Sequence[int] = (),
+        is_drift_known: bool = False,
     ) -> Iterator[Batch]:
         """Draw the paths of some series, or of all, once for each plan."""
-        numbers: dict[bytes, list[int]] = {}
+        problem, numbers = self.scaled.problem, defaultdict(list)
         for number, plan in enumerate(plans):
-            numbers.setdefault(plan.tobytes(), []).append(number)
-        most = max(_NUMBERS_AT_ONCE // self.scaled.problem.tables[0].size, 1)
-        for own in numbers.values():
-            solution = self.solution._replace(breaks=plans[own[0]].copy())
-            for member in members or self._members:
-                smoothed = Smoothed(self.scaled.problem, solution, member)
+            numbers[plan.tobytes()].append(number)
+        most = max(_NUMBERS_AT_ONCE // problem.tables[0].size, 1)
+        # Each drift takes a run of the filter, so some draws share one.
+        size = -(-len(plans) // _DISTINCT_DRIFTS)
+        shares = [own[i : i + size] for own in numbers.values() for i in range(0, len(own), size)]
+        for member in members or self._members:
+            rungs, chances = self.solution.rungs[member, None], np.ones(1)
+            if not is_drift_known:
+                rungs, chances = likely_drifts(problem, self.solution, member)
+            alike = defaultdict(list)
+            for own, drift in zip(shares, evenly(chances, len(shares), rng).tolist(), strict=True):
+                alike[plans[own[0]].tobytes(), drift] += own
+            for (_, drift), own in alike.items():
+                solution = Solution(
+                    plans[own[0]].copy(), self.solution.rungs.copy(), self.solution.coef, 0.0
+                )
+                solution.rungs[member] = rungs[drift]
+                smoothed = Smoothed(problem, solution, member)
                 for first in range(0, len(own), most):
                     draws = np.array(own[first : first + most])
                     yield Batch(draws, member, smoothed, smoothed.draw(len(draws), rng))
@@ -148,6 +176,7 @@ class EventEstimate(Estimate):
         """Describe the regimes, with standard errors that take the breaks as known."""
         (coef, sigma), plans = self.means(), np.tile(self.solution.breaks, (self.n_draws, 1, 1))
         errors = self.draw_regimes(plans, np.random.default_rng(self.seed))[0].std(axis=0)
+        errors *= coef != 0
         root = (errors / sigma[..., None])[..., None] * np.eye(self.terms.size)
         n = np.add.reduceat(self.design.used, self.bounds[:-1], axis=1, dtype=float).T.clip(1)
         return Fits(coef, root, root[..., :0], sigma, n, n)

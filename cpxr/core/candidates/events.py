@@ -23,16 +23,17 @@ from cpxr.core.models.model import Method, Model, Spec
 from cpxr.core.posteriors.paths import Posterior
 
 # Log prior odds against each of the paper's specs, which are many, and of the log scale.
-_PRIOR, _LOG_PRIOR = 4.5, -1.0
+_PRIOR, _LOG_PRIOR = 4.5, -2.0
 _SOME_WEIGHT = 7.0  # A rival further behind is left out of the posterior.
 
 
 class Events(Candidate):
     """Its criterion is that of the solution that it found, or was given."""
 
-    def __init__(self, members: Members, spec: Spec, model: Model) -> None:
+    def __init__(self, members: Members, spec: Spec, model: Model, n_series: int = 0) -> None:
         super().__init__(members, spec, model)
-        self.scaled = scaled_problem(self.design, spec, model)
+        self.n_series = n_series or int(np.count_nonzero(self.design.counts))
+        self.scaled = scaled_problem(self.design, spec, model, self.n_series)
         self.problem = self.scaled.problem
         self.gain = 0.0  # What allowing for correlation adds to the criterion.
         self._rivals: list[Solution] = []
@@ -153,7 +154,7 @@ class CorrelatedEvents(Events):
     def __init__(self, members: Members, spec: Spec, model: Model, views: list[Members]) -> None:
         super().__init__(members, spec, model)
         linear = spec._replace(is_log=False)
-        self._whole, self._factors = (Events(view, linear, model) for view in views)
+        self._whole, self._factors = (Events(view, linear, model, self.n_series) for view in views)
 
     def _weigh_rest(self) -> None:
         """Credit the factors with what the other series add, if they have no break."""

@@ -21,6 +21,7 @@ from cpxr.core.searches import find_breaks, search_for
 from cpxr.core.searches.local import WIDEST_SWEPT
 from cpxr.core.searches.problem import Problem
 
+_WORTH_A_SEARCH = 30.0  # below the bar, at the event model's own breaks
 _WORTH_A_SWEEP = 3.0  # below the bar, for the breaks that single moves found
 
 
@@ -39,6 +40,8 @@ class Exact(Candidate):
 
     def search(self, method: Method, starts: Sequence[Ints] = (), bar: float = -np.inf) -> Ints:
         if self.model.is_bare and len(self.spec.columns) > WIDEST_SWEPT and bar > -np.inf:
+            if starts and self.mdl(near := starts[0]) < bar - _WORTH_A_SEARCH:
+                return near
             near = self._twin(False).search(method, starts, bar)
             if not len(near) or self.mdl(near) < bar - _WORTH_A_SWEEP:
                 return near

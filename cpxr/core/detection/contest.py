@@ -144,12 +144,14 @@ def hold_contest(design: Design, model: Model) -> Contest | None:
     scores = {at: group.candidate(at[0]).mdl(breaks) for at, breaks in found.items()}
     if not found and any(spec.adapts and not spec.is_events for spec in model.specs):
         group.use_terms(supported_terms(group.members, np.empty(0, np.int64)))
+    starts = [found[max(scores, key=scores.__getitem__)]] if scores else []
     for i in _contenders(group):
         candidate = group.candidate(i)
+        own = [candidate.nearest(breaks) for breaks in starts]
         for j, method in enumerate(model.methods):
             # Where the specs were not named, a search may give up far behind the best so far.
             bar = max(scores.values(), default=-np.inf) if model.is_automatic else -np.inf
-            found[i, j] = candidate.search(method, (), bar) if group.known is None else group.known
+            found[i, j] = candidate.search(method, own, bar) if group.known is None else group.known
             scores[i, j] = candidate.mdl(found[i, j])
     scores = {at: score for at, score in scores.items() if math.isfinite(score)}
     if not scores:

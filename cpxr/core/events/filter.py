@@ -182,7 +182,7 @@ def _happen(
         if event[DURATION] == HOLDS:
             belief[RATE, lane], belief[LEFT, lane] = _NEVER, np.inf
     for number in range(N_IMPULSES):
-        if impulse(event, number, table[event[ROW], at.ELAPSED], len(table), room):
+        if impulse(event, number, table, room):
             for i in range(size):
                 for j in range(i, size if room[i] else i):
                     belief[slot(size, i, j), lane] += room[i] * room[j]

@@ -10,9 +10,9 @@ LEVEL, DRIFT, SLOPE, PENDING, N_CORE = range(5)
 N_CYCLE_STATES = 3
 
 # The columns of a series' table. REST is the series less its waves. ELAPSED is the time since the
-# row before, in usual steps, and GAP the same rounded. From LOADS on, each column multiplies one
-# of the states beyond the core.
-REST, WEIGHT, FLOOR, ELAPSED, GAP, SINE, COSINE, LOADS = range(8)
+# row before, in usual steps, and GAP the same rounded. SIZE scales the prior of events. From LOADS
+# on, each column multiplies one of the states beyond the core.
+REST, WEIGHT, FLOOR, ELAPSED, GAP, SIZE, SINE, COSINE, LOADS = range(9)
 
 # The columns of a track, which records one run of the filter. SHOCK, NOISE and EXPECTED are
 # variances, as multiples of VARIANCE: of the drift's step, the measurement and the prediction.

@@ -15,6 +15,7 @@ from cpxr.core.models.lattice import coarse_step
 from cpxr.core.models.model import Model, Spec, Terms
 
 _MEDIAN_STEP = 0.954  # between two Gaussian values, in their standard deviation
+_LEAST_SIZE = 0.15
 _LEAST_NOISE = 1e-6  # of the range. Below it the filter's covariances lose their digits.
 
 
@@ -34,8 +35,8 @@ class Scaled(NamedTuple):
     offset: float  # From a solution's score to the log density of the user's values.
 
 
-def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
-    """Return the problem that a spec of the event model sets."""
+def scaled_problem(design: Design, spec: Spec, model: Model, n_series: int) -> Scaled:
+    """Return the problem that a spec sets, for a group of this many series or a view of it."""
     terms, members = model.terms, design.counts.nonzero()[0]
     values, weights = design.values[members], design.weights[members]
     columns = np.array(spec.columns, np.int64)
@@ -72,6 +73,8 @@ def scaled_problem(design: Design, spec: Spec, model: Model) -> Scaled:
     [step] = _quantiles(np.diff(time), (0.5,))
     elapsed = np.diff(time, prepend=time[0] - step) / step
     tables[..., at.ELAPSED] = elapsed
+    # A group can show events that are too small for any one series.
+    tables[..., at.SIZE] = max(n_series**-0.5, _LEAST_SIZE)
     tables[..., at.GAP] = gaps = rounded_gaps(elapsed)
     own_waves = waves - terms.wave_columns.start
     edges = np.unique(own_waves.searchsorted(np.cumsum([0, *terms.cycles])))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, step
-from cpxr.core.events.layout import LEVEL, N_CYCLE_STATES, PENDING, SLOPE
+from cpxr.core.events.layout import ELAPSED, LEVEL, N_CYCLE_STATES, PENDING, SIZE, SLOPE
 
 # The fields of a break, which saved fits hold. A shape's field is 0 if the break lacks it, and
 # else the class of its size. A spread's class is negative for a fall.
@@ -15,14 +15,16 @@ SHAPES = {"step": STEP, "ramp": RAMP, "bend": BEND, "fade": FADE, "cycle": CYCLE
 HOLDS, RETURNS = -1, -2
 
 # Minus the log prior of each shape, by field. That of a fade includes its half-life.
-_PRICES = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 1.2])
+_PRICES = np.array([0.0, 0.5, 1.0, 1.5, 2.0, 2.0, 1.2])
 # A bend without a jump fits about as well at several rows, and a line that bent may bend again.
-_VAGUE_PLACE, _BENDS_RECUR = 1.5, 2.5
+VAGUE_PLACE, _BENDS_RECUR = 1.5, 2.5
 _CLASS_PRICE = math.log(2)
 LARGEST_CLASS = 10
 SHORTEST = 2  # rows of a ramp, or of a half-life
 _SMALLEST_SIZE = 3.0  # standard deviations of the noise
 _BEND_SPANS = 8.0  # A bend of a class moves the level by that size in this part of the series.
+_END_ROWS = 10  # A short series has far fewer places where a break could show than it has rows.
+_OF_FORM = 1 / 3  # A cycle changes its form by less than its size.
 N_IMPULSES = FADE + N_CYCLE_STATES
 
 
@@ -64,7 +66,7 @@ def shapes_price(breaks: Ints, previous: int, was_bend: int, length: int) -> flo
         if event[RAMP]:  # Its end is a second place.
             total += math.log(event[DURATION])
         if event[BEND] and count == 1:
-            total -= _VAGUE_PLACE + _BENDS_RECUR * was_bend
+            total -= VAGUE_PLACE + _BENDS_RECUR * was_bend
         previous, was_bend = event[ROW], int(event[BEND] > 0)
     return total
 
@@ -72,11 +74,12 @@ def shapes_price(breaks: Ints, previous: int, was_bend: int, length: int) -> flo
 @step
 def places_price(count: int, length: int) -> float:
     """Return minus the log prior of this many breaks at given rows, as the paper has it."""
-    return (count + 1) * math.log(length) + math.log(max(count, 1))
+    places = max(length - _END_ROWS, length / 4)
+    return math.log(length) + count * math.log(places) + math.log(max(count, 1))
 
 
 @step
-def impulse(event: Ints, number: int, elapsed: float, length: int, out: Floats) -> bool:
+def impulse(event: Ints, number: int, table: Floats, out: Floats) -> bool:
     """Write what one of a break's N_IMPULSES unknown sizes adds to the state, at one deviation.
 
     Say whether the break has it.
@@ -84,7 +87,7 @@ def impulse(event: Ints, number: int, elapsed: float, length: int, out: Floats) 
     shape = min(STEP + number, CYCLE)
     if not event[shape] or (shape == STEP and event[DURATION] == RETURNS):
         return False
-    size = size_of(shape, event[shape], length)
+    size = size_of(shape, event[shape], len(table)) * table[event[ROW], SIZE]
     for i in range(len(out)):
         out[i] = 0.0
     if shape == STEP:
@@ -92,9 +95,9 @@ def impulse(event: Ints, number: int, elapsed: float, length: int, out: Floats) 
     elif shape == RAMP:
         out[LEVEL], out[PENDING] = size / event[DURATION], size - size / event[DURATION]
     elif shape == BEND:
-        out[LEVEL], out[SLOPE] = size * elapsed, size
+        out[LEVEL], out[SLOPE] = size * table[event[ROW], ELAPSED], size
     elif shape == FADE:
         out[LEVEL], out[PENDING] = size, -size
     else:
-        out[len(out) - N_IMPULSES + number] = size
+        out[len(out) - N_IMPULSES + number] = size if number == FADE else size * _OF_FORM
     return True

@@ -31,7 +31,7 @@ def event_impulses(table: Floats, track: Floats, breaks: Ints) -> Floats:
         row = breaks[j, ROW]
         for number in range(N_IMPULSES):
             out = result[j, number]
-            impulse(breaks[j], number, table[row, at.ELAPSED], len(table), out)
+            impulse(breaks[j], number, table, out)
             for i in range(len(out)):
                 out[i] *= math.sqrt(track[row, at.VARIANCE])
     return result

@@ -160,8 +160,8 @@ class Model:
         """Return `min_size` in rows, for one length of series or an array of them."""
         n_terms = 0 if spec.is_events else len(spec.columns) - len(spec.fixed)
         if spec.is_events and not isinstance(self.min_size, float):
-            is_free = self.known is not None or self.is_least_squares(spec)
-            return self.min_size or (1 if is_free else _ROWS_PER_TERM_UNDER_ONE_VARIANCE)
+            rows = 2 if self.known is not None else _ROWS_PER_TERM_UNDER_ONE_VARIANCE
+            return self.min_size or (1 if self.is_least_squares(spec) else rows)
         if isinstance(self.min_size, float):
             rows = np.floor(self.min_size * np.asarray(length) + 1e-9).astype(np.int64)
             return np.maximum(rows, n_terms + 1)

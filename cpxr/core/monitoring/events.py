@@ -18,7 +18,7 @@ from cpxr.core.monitoring import recursion
 from cpxr.core.monitoring.recursion import BAND, LEVELS, RATIOS, SCALES, SHIFTS, Row, State
 
 CODE = -1  # in place of a noise's
-_PENDING_ERROR = 0.25  # of what a fade or a ramp adds: its duration is only roughly known
+_PENDING_ERROR = 0.25  # of the duration of a fade or a ramp, which is only roughly known
 _NOT_POSITIVE = 1e3  # Such a value is this many units below the centre of the log scale.
 _BAND_GRID = np.sinh(np.linspace(-6, 6, 241))
 
@@ -63,6 +63,7 @@ def _last_coefficients(estimate: EventEstimate, batch: Batch) -> Floats:
 
 def begin_events(state: State, drift: Drift, estimate: EventEstimate) -> None:
     """Write each series' state where the fit ends."""
+    estimate = estimate.with_cautious_drift()
     design, scaled, rng = estimate.design, estimate.scaled, np.random.default_rng(estimate.seed)
     recursion.begin(state, estimate, 1)
     state.noise[:], drift.is_log[:], drift.step[:] = CODE, scaled.is_log, scaled.step
@@ -74,7 +75,7 @@ def begin_events(state: State, drift: Drift, estimate: EventEstimate) -> None:
     for s, batch in zip(scaled.members, estimate.expected, strict=True):
         smoothed, paths, track = batch.smoothed, batch.paths, batch.smoothed.track
         state.coef[s] = _last_coefficients(estimate, batch)[:, 0]
-        drawn = estimate.batches(plans, rng, [batch.member])
+        drawn = estimate.batches(plans, rng, [batch.member], is_drift_known=True)
         covariance = np.cov(np.hstack([_last_coefficients(estimate, own) for own in drawn]))
         sizes = np.sqrt(covariance.diagonal()).clip(1e-300)
         values, vectors = np.linalg.eigh(covariance / sizes / sizes[:, None])
@@ -156,7 +157,10 @@ class EventRow(Row):
         lasting = recursion.error_of(self.unabsorbed * (np.arange(row.shape[1]) < 2), state)
         lasting = np.minimum(lasting, whole) if terms.n_regressors else lasting
         self.passing = np.maximum(whole**2 - lasting**2, 0) * state.carry
-        self.lasting = np.hypot(lasting, _PENDING_ERROR * arrived * self.unabsorbed[:, 0])
+        faded = drift.rate * drift.since
+        # A fade's error dies away with it, and a ramp's stays.
+        moved = np.where(faded > 0, drift.pending * (0.5 + faded) * np.exp(-faded), arrived)
+        self.lasting = np.hypot(lasting, _PENDING_ERROR * moved * self.unabsorbed[:, 0])
         self.multiple = drift.unsure + (1 - traits[e.GAIN]) * season * state.weight_unit / weights
         self.outer = self.multiple + traits[e.REACH] ** 2 * season
         self.share = traits[e.SHARE] + traits[e.RUN] * (drift.was_stray - traits[e.SHARE])

@@ -154,6 +154,8 @@ def break_rows(model: Model, level: float, *arrays: np.ndarray) -> dict[str, np.
         rows[:, 0], rows[:, 4] = positions, is_pinned(positions, used, size)
         if posterior:
             probability, none = (array[cell] for array in posterior)
-            rows[:, 1:4] = break_intervals(probability, is_break[cell], used, level, size)
+            # The event model's small chances of a second break are no doubt about the first.
+            apart = len(used) if spec.is_events else size
+            rows[:, 1:4] = break_intervals(probability, is_break[cell], used, level, apart)
             rows[:, 3] = np.minimum(rows[:, 3], 1 - none)
     return {"rows": result[..., None]}

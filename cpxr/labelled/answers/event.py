@@ -12,6 +12,7 @@ from cpxr.labelled import checks
 from cpxr.labelled.answers.breaks import break_operands, break_rows
 from cpxr.labelled.fit.reopened import Fit
 from cpxr.labelled.fit.saving import savable
+from cpxr.labelled.quarters import written
 from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.time.lookup import rows_of
 from cpxr.labelled.time.stamps import dated, decimal_years, stamps
@@ -61,9 +62,10 @@ def event(
         len(axis) if end is None else rows_of(axis, end, "end")[1],
     )
     if choice.start >= choice.stop:
+        first, last = (written(axis.labels, at, axis.year_end) for at in (0, -1))
         raise ValueError(
             f"No row lies between start={start!r} and end={end!r}. "
-            f"The data run from {axis.labels[0]} to {axis.labels[-1]}."
+            f"The data run from {first} to {last}."
         )
     found = fit.map(
         partial(events, fit.model, choice), dict.fromkeys(("position", "magnitude"), Result({}))

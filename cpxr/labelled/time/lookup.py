@@ -10,6 +10,7 @@ import cftime
 import numpy as np
 import pandas as pd
 
+from cpxr.labelled.quarters import written
 from cpxr.labelled.time.periods import period_bounds, typed_period
 from cpxr.labelled.time.timeaxis import TimeAxis
 
@@ -40,9 +41,10 @@ def rows_of(axis: TimeAxis, label: Any, argument: str) -> tuple[int, int]:
         stop = labels.searchsorted(low, "right") if high is None else labels.searchsorted(high)
         return int(labels.searchsorted(low)), int(stop)
     except (ValueError, TypeError, KeyError, OverflowError):
+        first, last = (written(axis.labels, at, axis.year_end) for at in (0, -1))
         raise ValueError(
             f"{argument} has {label!r}, which is no label along {axis.name!r}. "
-            f"Write it like those, which run from {axis.labels[0]} to {axis.labels[-1]}."
+            f"Write it like those, which run from {first} to {last}."
         ) from None
 
 

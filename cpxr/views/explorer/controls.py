@@ -25,6 +25,19 @@ _MENUS: dict[str, dict[str, Any]] = {
         **{s: s for s in ("year", "week", "day")},
         "day and week": ["day", "week"],
     },
+    "shapes": {
+        "default": None,
+        "any event": "auto",
+        "step: a lasting shift": "step",
+        "ramp: a gradual shift": "ramp",
+        "bend: a new slope": "bend",
+        "fade: a jump that dies away": "fade",
+        "cycle: a new season": "cycle",
+        "spread: a new variance": "spread",
+        "steps and bends": ["step", "bend"],
+    },
+    "errors": {"default": None, "independent": "white", "persistent": "persistent"},
+    "scale": {"default": None, "linear": "linear", "log: percentages": "log", "compare": "auto"},
     "noise": {
         "default": None,
         "normal": "normal",
@@ -53,7 +66,7 @@ _HINTS = {
     "n_breaks": "estimated",
 }
 _SELDOM_USED = (
-    *("min_size", "max_breaks", "n_breaks", "weights", "harmonics", "subsets"),
+    *("errors", "scale", "min_size", "max_breaks", "n_breaks", "weights", "harmonics", "subsets"),
     *("posterior", "prior", "seed"),
 )
 _METHODS = {
@@ -105,7 +118,7 @@ class Controls:
             heading("Model"),
             w.HTML(block("note", "Name no term, and the model is chosen for you.")),
             *regression,
-            *map(self._row, ("noise", "fixed", "known_breaks")),
+            *map(self._row, ("shapes", "noise", "fixed", "known_breaks")),
             w.Accordion(list(folded.values()), titles=list(folded)),
         ]
 

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cpxr.labelled.fit.reopened import Fit
+from cpxr.labelled.quarters import are_quarters, as_quarter
 from cpxr.views.explorer.markup import block, table
 
 _MOST_TRACES, _MOST_SPECS = 4, 5
@@ -57,7 +59,8 @@ def parameters(fit: xr.Dataset, figure: Figure) -> str:
     regimes = fit.cp.regimes().drop(columns=["spec", "method"])
     unused = [name for name in regimes if regimes[name].isna().all()]
     unused += [name.removesuffix("_se") for name in unused]
-    return table("Regimes", _readable(regimes.drop(columns=unused), ["start", "end"]))
+    regimes = _with_quarters(fit, regimes.drop(columns=unused), ["start", "end"])
+    return table("Regimes", _readable(regimes, ["start", "end"]))
 
 
 def diagnostics(fit: xr.Dataset, figure: Figure) -> str:
@@ -121,6 +124,7 @@ def forecast(
     ahead = fit.cp.forecast(steps, exog, future_breaks)
     names = [fit["observed"].dims[-1], "forecast", "lower", "upper"]
     frame = pd.DataFrame({name: ahead[name].values for name in names})
+    frame = _with_quarters(fit, frame, names[:1])
     return table("Forecast, with 95% intervals", _readable(frame, names[:1]))
 
 
@@ -133,6 +137,13 @@ def _future_values(name: str, text: str, steps: int) -> np.ndarray:
             f"The future values of {name!r} must be numbers with commas between, not {text!r}."
         ) from None
     return values[np.arange(steps).clip(max=len(values) - 1)]
+
+
+def _with_quarters(fit: xr.Dataset, frame: pd.DataFrame, dates: Sequence[Any]) -> pd.DataFrame:
+    axis, frame = Fit(fit).axis, frame.copy()
+    for name in dates if are_quarters(axis.labels, axis.year_end) else ():
+        frame[name] = [as_quarter(date, axis.year_end) for date in frame[name]]
+    return frame
 
 
 def _readable(frame: pd.DataFrame, dates: Sequence[Any] = ()) -> pd.DataFrame:

@@ -118,7 +118,7 @@ class Timeline:
             formatter.set_powerlimits((-4, 7))
         # Over more years than this, the ticks are whole years anyway.
         shown = self.x[(self.x >= low) & (self.x <= high)]
-        if 0 < len(shown) <= _MOST_QUARTERS and are_quarters(self._labels):
+        if 0 < len(shown) <= _MOST_QUARTERS and are_quarters(self._labels, self._year_end):
             step = next((n for n in (1, 2, 4) if len(shown) <= n * most), 8)
             locator = ticker.FixedLocator(shown[::step].tolist())
             formatter = ticker.FuncFormatter(self._quarter_at)

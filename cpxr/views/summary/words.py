@@ -57,7 +57,8 @@ class Dates:
 
     def __init__(self, fit: Fit) -> None:
         self._labels, self._format = fit.axis.labels, ""
-        self._are_quarters, self._year_end = are_quarters(self._labels), fit.axis.year_end
+        self._year_end = fit.axis.year_end
+        self._are_quarters = are_quarters(self._labels, self._year_end)
         if fit.axis.kind in ("dates", "cftime"):
             days = float(np.diff(fit.axis.elapsed()).min(initial=1)) * 365.25
             steps = {360: "%Y", 27.5: "%Y-%m", 0.95: "%Y-%m-%d", 0.99 / 1440: "%Y-%m-%d %H:%M"}

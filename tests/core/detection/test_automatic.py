@@ -36,8 +36,8 @@ def test_each_series_of_a_panel_gets_its_own_model():
     fit = xr.DataArray(values, {"time": months}, ("series", "time")).cp.detect()
     counts, tails, seasonal = fit.spec.values[fit.best_spec]
     assert "poisson noise" in counts
-    assert "t noise" in tails
-    assert "cycles" in seasonal
+    assert tails == seasonal == "events"
+    assert fit.is_outlier[1].any()
     assert fit.term.values[fit.coef[2, 0] != 0].tolist() == ["const", "sin1", "cos1"]
 
 
@@ -111,7 +111,7 @@ def test_baiperrons_interval_comes_from_one_variance():
 
 
 def test_the_fit_says_when_it_is_near_a_unit_root():
-    walk, stable = (cpxr.simulate(process).y.cp.detect() for process in "EC")
+    walk, stable = (cpxr.simulate(process).y.cp.detect(lags=1) for process in "EC")
     assert walk.near_unit_root
     assert "unit root" in walk.cp.summary()
     assert not stable.near_unit_root

@@ -58,7 +58,7 @@ def test_an_amplitude_has_the_lags_solved_out():
 
 
 def test_near_a_unit_root_the_magnitude_is_the_shift_over_a_horizon():
-    fit = cpxr.detect(NOISE.cumsum() - 25 * LATER)
+    fit = cpxr.detect(NOISE.cumsum() - 25 * LATER, noise="normal")
     [row] = fit.cp.breaks().itertuples()
     assert row.position == 180
     assert row.magnitude_lower < -25 < row.magnitude_upper

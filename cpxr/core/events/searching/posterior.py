@@ -5,15 +5,22 @@ import numpy as np
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.events.layout import Problem, Solution
 from cpxr.core.events.searching.places import places
-from cpxr.core.events.shapes import DURATION, HOLDS, RAMP, ROW, SHORTEST, STEP
+from cpxr.core.events.shapes import BEND, DURATION, HOLDS, RAMP, ROW, SHORTEST, STEP, VAGUE_PLACE
 
 _LEAST = -60.0
+_ONLY_BEND = np.where(np.arange(STEP, DURATION) == BEND, 1, -1)
 
 
 def _normalised(logs: Floats) -> tuple[Floats, float]:
     """Return probabilities, and the log of what they were divided by."""
     weights = np.exp(logs - logs.max())
     return weights / weights.sum(), float(logs.max() + np.log(weights.sum()))
+
+
+def evenly(chances: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """Draw indexes that are spread evenly over the quantiles, in random order."""
+    shares = (rng.permutation(size) + rng.random(size)) / size
+    return chances.cumsum().searchsorted(shares).clip(0, len(chances) - 1)
 
 
 class Neighbourhood:
@@ -30,6 +37,8 @@ class Neighbourhood:
             self._rows.append(np.arange(rows[0], rows[-1] + 1))
             chances, totals[j] = _normalised(np.interp(self._rows[j], rows, logs.clip(_LEAST)))
             self._chances.append(chances)
+        # The criterion credits a bend with a guess at this sum over its places.
+        totals -= VAGUE_PLACE * (self.breaks[:, STEP:DURATION] != 0).dot(_ONLY_BEND).clip(0)
         gone = np.full(len(totals), -np.inf) if has_fixed_count else found.dropped
         self.exists = np.exp(totals - np.logaddexp(totals, gone))
         starts = np.flatnonzero(self.breaks[:-1, DURATION] == HOLDS)
@@ -66,18 +75,10 @@ class Neighbourhood:
         return np.append(np.zeros(certain), result)
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        """Return the breaks moved, on (draw, break, field), and each draw's log probability.
-
-        The draws of one place or duration are spread evenly over its quantiles.
-        """
+        """Return the breaks moved, on (draw, break, field), and each draw's log probability."""
         drawn, logs = np.tile(self.breaks, (size, 1, 1)), np.zeros(size)
-
-        def pick(chances: Floats) -> Ints:
-            shares = (rng.permutation(size) + rng.random(size)) / size
-            return chances.cumsum().searchsorted(shares).clip(0, len(chances) - 1)
-
         for j, event in enumerate(drawn.swapaxes(0, 1)):
-            chosen = pick(self._chances[j])
+            chosen = evenly(self._chances[j], size, rng)
             event[:, ROW] = self._rows[j][chosen]
             logs += np.log(self._chances[j][chosen])
             if j:  # Neighbours are drawn apart, and must not cross.
@@ -88,7 +89,7 @@ class Neighbourhood:
                 event[:, ROW] = np.minimum(event[:, ROW], self.length - len(self.breaks))
             if self.breaks[j, DURATION] > 0:
                 chances, _ = _normalised(self._found.by_duration[j])
-                event[:, DURATION] = self._found.durations[j, pick(chances)]
+                event[:, DURATION] = self._found.durations[j, evenly(chances, size, rng)]
             if self.breaks[j, RAMP]:
                 event[:, DURATION] -= event[:, ROW] - self.breaks[j, ROW]
                 is_step = event[:, DURATION] < SHORTEST

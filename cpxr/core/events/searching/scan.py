@@ -88,7 +88,8 @@ def scan(table: Floats, track: Floats, span: tuple[int, int], gains: Floats, cla
             for j in range(n):
                 known[i, j] += shown[i] * (weight * shown[j] - taken[j]) - taken[i] * shown[j]
 
-        elapsed, variance = table[row, at.ELAPSED], track[row, at.VARIANCE]
+        elapsed = table[row, at.ELAPSED]
+        variance = track[row, at.VARIANCE] * table[row, at.SIZE] ** 2
         for probe in range(_FIRST_FADE + n_others):
             score, information = known[LEVEL, len(taken) - 1], known[LEVEL, LEVEL]
             if PROBES[probe, 0] == BEND:
@@ -128,7 +129,7 @@ def scan_episodes(
             start = -1
         if start < 0 and track[row, at.STRAY] > 0.5:
             start, latest, last = row, error, row
-            size = abs(error) / math.sqrt(track[row, at.VARIANCE])
+            size = abs(error) / math.sqrt(track[row, at.VARIANCE]) / table[row, at.SIZE]
             size_class = class_of(PROBES[EPISODE, 0], size, len(table))
             classes[row, EPISODE] = max(classes[row, EPISODE], size_class)
         if start >= 0:

@@ -199,7 +199,7 @@ def _is_worth(start: int, problem: Problem, best: Solution) -> bool:
 def search(problem: Problem, start: Solution, bar: float) -> tuple[Solution, Solution]:
     """Return the best solution and its rival. Far below `bar`, the search gives up early."""
     first = refit(problem, start, start.breaks, plain(AFRESH))
-    if first.score < bar - _HOPELESS:
+    if first.score < bar - _WITHIN_REACH:
         return first, first
     if problem.waves.size:
         first = refit(problem, first, start.breaks, plain(NEARBY))

@@ -1,0 +1,52 @@
+"""How sure the data are of the drift. Intervals that take its best fit as known are too narrow."""
+
+from itertools import product
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.compute.lanes import WIDTH
+from cpxr.core.events import errors as e
+from cpxr.core.events.filter import SCORE
+from cpxr.core.events.layout import Problem, Solution
+from cpxr.core.events.tuning import run_whole
+from cpxr.core.events.waves import table_of
+
+_WHITE_ODDS = 0.5  # against all persistent errors together
+_ROWS_ON, _CAUTION = 50, 0.8
+
+
+def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[Ints, Floats]:
+    """Return a series' rungs with every drift that is allowed, and their probabilities."""
+    own, low, high = solution.rungs[series], problem.lowest, problem.highest
+    if own[e.CARRY] or not high[e.PERSISTENCE]:
+        return own[None], np.ones(1)
+    drifts = list(product(range(1, high[e.PERSISTENCE] + 1), range(high[e.GAIN] + 1)))
+    prior = [1 / len(drifts)] * len(drifts)
+    if not low[e.PERSISTENCE]:
+        drifts, prior = [*drifts, (0, 0)], [*prior, _WHITE_ODDS]
+    rungs = np.tile(own, (len(drifts), 1))
+    rungs[:, [e.PERSISTENCE, e.GAIN]] = drifts
+    given = (
+        table_of(problem, series, solution.coef[series]),
+        problem.extent[series],
+        solution.breaks,
+    )
+    scores = np.concatenate(
+        [
+            run_whole(*given, rungs[first : first + WIDTH], np.empty((0, 0)))[1][SCORE]
+            for first in range(0, len(rungs), WIDTH)
+        ]
+    )[: len(rungs)]
+    weights = prior * np.exp(scores - scores.max())
+    return rungs, weights / weights.sum()
+
+
+def cautious_drift(problem: Problem, solution: Solution, series: int) -> Ints:
+    """Return the rungs of a drift that goes further, some rows on, than most of the likely ones."""
+    rungs, chances = likely_drifts(problem, solution, series)
+    persists, gained = e.over_gaps(np.transpose([e.values_of(own) for own in rungs]), np.ones(1))
+    # The variance of the errors' sum over those rows, apart from the measurement noise.
+    reach = gained * ((persists ** np.arange(_ROWS_ON)[:, None]).cumsum(axis=0) ** 2).sum(axis=0)
+    order = reach.argsort(kind="stable")
+    return rungs[order[chances[order].cumsum().searchsorted(_CAUTION)]]

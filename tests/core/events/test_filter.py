@@ -1,0 +1,162 @@
+"""The event model's filter, scan and smoother, against one dense Gaussian."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+from cpxr.core.events import density, shapes
+from cpxr.core.events import errors as e
+from cpxr.core.events import layout as at
+from cpxr.core.events.filter import SCORE
+from cpxr.core.events.paths import Smoothed
+from cpxr.core.events.searching.places import places
+from cpxr.core.events.tuning import KEEP, WAVES, refit, run_whole
+from cpxr.core.events.waves import table_of
+from tests.event_oracles import covariances, evidence, problem_of, solution_of
+
+LENGTH = 60
+ERRORS = {
+    "white": {},
+    "trend": {"trend": 1, "scale": 43},
+    "autoregression": {"persistence": 4, "gain": 10},
+    "with noise": {"persistence": 6, "gain": 5, "trend": 2},
+    "walk": {"persistence": 10, "gain": 10},
+    "walk with noise, by rows": {"persistence": 10, "gain": 4, "by_time": 1},
+}
+EVENTS = {
+    "none": [],
+    "step and bend": [(20, {"step": 2, "bend": 1}, 0), (41, {"bend": 2}, 0)],
+    "ramp": [(15, {"ramp": 2}, 9), (19, {"step": 1}, 0)],
+    "fades": [(10, {"fade": 2}, 4), (22, {"step": 1, "fade": 1}, 30)],
+    "episode": [(12, {"step": 2}, shapes.HOLDS), (30, {"step": 2, "bend": 1}, shapes.RETURNS)],
+    "cycle": [(28, {"cycle": 1}, 0)],
+}
+every_model = pytest.mark.parametrize(
+    ("errors", "events"), [(errors, events) for errors in ERRORS for events in EVENTS]
+)
+
+
+def example(errors, events, is_regular=False):
+    """A series with uneven times, a regressor, weights and a cycle."""
+    rng = np.random.default_rng(3)
+    time = np.cumsum(np.ones(LENGTH) if is_regular else rng.choice([0.5, 1, 1, 1, 3], LENGTH))
+    x = rng.normal(size=LENGTH)
+    y = x + 2 * np.sin(time * np.pi / 6) + 3 * (time > 25) + rng.normal(size=LENGTH)
+    problem = problem_of(y, time, x, rng.uniform(0.5, 2, LENGTH), season=12, harmonics=2)
+    coef = np.array([1.0, 0.1, -0.2, 0.1])
+    return problem, solution_of(problem, EVENTS[events], coef, **ERRORS[errors])
+
+
+def filtered(problem, solution):
+    table = table_of(problem, 0, solution.coef[0])
+    found = run_whole(table, problem.extent[0], solution.breaks, solution.rungs, np.empty((0, 0)))
+    return table, found[1][SCORE]
+
+
+@every_model
+def test_the_evidence_is_the_dense_one(errors, events):
+    problem, solution = example(errors, events)
+    table, scores = filtered(problem, solution)
+    np.testing.assert_allclose(scores, evidence(table, problem.extent[0], solution), atol=1e-4)
+
+
+def test_each_lane_is_its_own_model():
+    problem, solution = example("white", "fades")
+    each = [example(errors, "fades")[1] for errors in ERRORS]
+    each.append(solution_of(problem, EVENTS["fades"], solution.coef[0], share=4, side=0, run=1))
+    _, together = filtered(problem, solution._replace(rungs=np.vstack([s.rungs for s in each])))
+    alone = [filtered(problem, own)[1][0] for own in each]
+    np.testing.assert_allclose(together[: len(each)], alone, rtol=1e-10)
+
+
+@every_model
+def test_the_smoother_is_the_dense_one(errors, events):
+    problem, solution = example(errors, events)
+    smoothed = Smoothed(problem, solution, 0)
+    mean, noise, _ = covariances(smoothed.table, problem.extent[0], solution)
+    expected = mean @ np.linalg.solve(mean + noise, smoothed.table[:, at.REST])
+    paths = smoothed.expected
+    found = paths.mean[:, 0] - paths.states[at.DRIFT, :, 0] - problem.waves @ solution.coef[0]
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_draws_have_the_dense_spread():
+    problem, solution = example("with noise", "ramp")
+    solution = solution._replace(coef=0 * solution.coef)
+    smoothed = Smoothed(problem, solution, 0)
+    mean, noise, _ = covariances(smoothed.table, problem.extent[0], solution)
+    variance = np.diag(mean - mean @ np.linalg.solve(mean + noise, mean))
+    paths = smoothed.draw(4000, np.random.default_rng(0))
+    found = (paths.mean - paths.states[at.DRIFT]).std(axis=1)
+    np.testing.assert_allclose(found, np.sqrt(variance * smoothed.track[:, at.VARIANCE]), rtol=0.08)
+
+
+def test_integrating_out_the_waves_is_near_the_dense_answer():
+    problem, solution = example("autoregression", "step and bend")
+    solution = refit(problem, solution, solution.breaks, WAVES)
+    solution = refit(problem, solution, solution.breaks, WAVES)
+    bare = refit(problem, solution._replace(coef=0 * solution.coef), solution.breaks, KEEP)
+    table = problem.tables[0]
+    mean, noise, _ = covariances(table, problem.extent[0], solution)
+    waves = problem.waves * 0.4 * problem.extent[0] / np.array([1, 1, 2, 2])
+    variance = Smoothed(problem, solution, 0).track[-1, at.VARIANCE]
+
+    def log_density(covariance):
+        squares = table[:, at.REST] @ np.linalg.solve(covariance, table[:, at.REST])
+        scale = (LENGTH + e.PRIOR_ROWS) * np.log(e.PRIOR_ROWS + squares)
+        return -(np.linalg.slogdet(covariance)[1] + scale) / 2
+
+    gain = log_density(mean + noise + waves @ waves.T / variance) - log_density(mean + noise)
+    assert solution.score - bare.score == pytest.approx(gain - 1, abs=0.1)
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+def test_the_scan_is_the_gain_of_one_more_event(errors):
+    """It holds the variance fixed, so it agrees with the filter where the gain is small."""
+    rng = np.random.default_rng(5)
+    problem = problem_of(rng.normal(size=400), shapes="step")
+    solution = solution_of(problem, **ERRORS[errors])
+    null = refit(problem, solution, solution.breaks, KEEP)
+    rows = np.arange(10, 390, 19)
+    one = [solution_of(problem, [(row, {"step": 1}, 0)]).breaks for row in rows]
+    gains = np.array([refit(problem, null, breaks, KEEP).score - null.score for breaks in one])
+    np.testing.assert_allclose(places(problem, null).added[rows], gains, atol=0.15)
+
+
+def test_windows_score_as_the_whole_filter_does():
+    problem, solution = example("with noise", "step and bend", is_regular=True)
+    solution = refit(problem, solution._replace(coef=0 * solution.coef), solution.breaks, KEEP)
+    found = places(problem, solution)
+    for j in range(2):
+        is_tried = np.isfinite(found.by_row[j])
+        assert is_tried.sum() > 15
+        for row, odds in zip(found.rows[j, is_tried], found.by_row[j, is_tried], strict=True):
+            moved = solution.breaks.copy()
+            moved[j, shapes.ROW] = row
+            score = refit(problem, solution, moved, KEEP).score
+            assert score - solution.score == pytest.approx(odds, abs=1e-6)
+
+
+@pytest.mark.parametrize("rungs", [{}, {"side": 0, "reach": 0}, {"side": 3, "run": 2, "memory": 2}])
+def test_with_outliers_a_row_still_has_a_density(rungs):
+    problem = problem_of(np.random.default_rng(0).normal(size=30))
+    solution = solution_of(problem, persistence=5, gain=6, share=6, **rungs)
+    problem.tables[0, -1, at.WEIGHT] = 0.0
+    before = filtered(problem, solution)[1][0]
+    problem.tables[0, -1, at.WEIGHT] = 1.0
+
+    def last(value):
+        problem.tables[0, -1, at.REST] = value
+        return np.exp(filtered(problem, solution)[1][0] - before)
+
+    grid = np.sinh(np.linspace(-7, 7, 1500))
+    assert integrate.trapezoid([last(value) for value in grid], grid) == pytest.approx(1, abs=2e-3)
+
+
+def test_outliers_are_drawn_from_their_density():
+    noise = density.Noise(np.ones(200_000), np.full(200_000, 4.0), 0.3, -0.7)
+    drawn = density.draw(noise, np.random.default_rng(0))
+    grid = np.linspace(-10, 2, 2000)
+    mass = np.exp(density.log_density(density.Noise(1.0, 4.0, 0.3, -0.7), grid))
+    share = np.mean((drawn > -10) & (drawn < 2))
+    assert share == pytest.approx(integrate.trapezoid(mass, grid), abs=0.004)
