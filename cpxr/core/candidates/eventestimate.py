@@ -109,7 +109,7 @@ class EventEstimate(Estimate):
             rungs, chances = self.solution.rungs[member, None], np.ones(1)
             if not is_drift_known:
                 rungs, chances = likely_drifts(problem, self.solution, member)
-            alike = defaultdict(list)
+            alike: dict[tuple[bytes, int], list[int]] = defaultdict(list)
             for own, drift in zip(shares, evenly(chances, len(shares), rng).tolist(), strict=True):
                 alike[plans[own[0]].tobytes(), drift] += own
             for (_, drift), own in alike.items():

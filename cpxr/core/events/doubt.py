@@ -12,17 +12,20 @@ from cpxr.core.events.layout import Problem, Solution
 from cpxr.core.events.tuning import run_whole
 from cpxr.core.events.waves import table_of
 
-_WHITE_ODDS = 0.5  # against all persistent errors together
+# The prior share of the random walk among persistent errors, and the odds of white ones against all
+# of those. They lean to the walk, since events take up some of a series' wandering.
+_WALK, _WHITE_ODDS = 0.8, 0.25
 _ROWS_ON, _CAUTION = 50, 0.8
 
 
 def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[Ints, Floats]:
     """Return a series' rungs with every drift that is allowed, and their probabilities."""
     own, low, high = solution.rungs[series], problem.lowest, problem.highest
-    if own[e.CARRY] or not high[e.PERSISTENCE]:
+    if own[e.CARRY] or own[e.SIGN] or not high[e.PERSISTENCE]:
         return own[None], np.ones(1)
     drifts = list(product(range(1, high[e.PERSISTENCE] + 1), range(high[e.GAIN] + 1)))
-    prior = [1 / len(drifts)] * len(drifts)
+    shares = [_WALK if rung == e.WALK else (1 - _WALK) / (e.WALK - 1) for rung, _ in drifts]
+    prior = [share / (high[e.GAIN] + 1) for share in shares]
     if not low[e.PERSISTENCE]:
         drifts, prior = [*drifts, (0, 0)], [*prior, _WHITE_ODDS]
     rungs = np.tile(own, (len(drifts), 1))

@@ -16,6 +16,8 @@ from cpxr.core.events.shapes import N_IMPULSES, ROW, SPREAD
 from cpxr.core.events.tuning import run_whole
 from cpxr.core.events.waves import information, leading_cycle, table_of
 
+# The sizes' prior is a mixture of classes, whose tails shrink far less than any one class does.
+_WIDENING = 4.0
 _HORIZON, _LASTING = 12, 0.3  # Drift belongs to the level if this much is left so many rows on.
 
 
@@ -44,7 +46,9 @@ class Pending(NamedTuple):
 class Smoothed:
     """The Gaussian model of one series that the filter leaves."""
 
-    def __init__(self, problem: Problem, solution: Solution, series: int) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, series: int, widening: float = _WIDENING
+    ) -> None:
         self._problem, self._series = problem, series
         self.breaks, self.coef = solution.breaks, solution.coef[series]
         self.traits = e.values_of(solution.rungs[series])
@@ -57,7 +61,7 @@ class Smoothed:
         self.pending = Pending(belief[RATE], belief[LEFT])
         self._start = prior[MEANS + LEVEL]
         self._first = prior[MEANS + 2 * size :: size + 1] * track[0, at.VARIANCE]
-        self._events = smoother.event_impulses(table, track, self.breaks)
+        self._events = widening * smoother.event_impulses(table, track, self.breaks)
         vectors = np.concatenate([np.diag(np.sqrt(self._first)), self._events.reshape(-1, size)])
         rows = np.append(np.full(size, -1), self.breaks[:, ROW].repeat(N_IMPULSES))
         self._impulses = smoother.Impulses(rows, vectors)

@@ -11,7 +11,6 @@ from cpxr.core.events import layout as at
 from cpxr.core.events.layout import N_CYCLE_STATES, Problem, Solution
 from cpxr.core.events.shapes import DURATION, N_FIELDS, ROW, SHAPES, SHORTEST, SPREAD
 from cpxr.core.models.design import Design
-from cpxr.core.models.lattice import coarse_step
 from cpxr.core.models.model import Model, Spec, Terms
 
 _MEDIAN_STEP = 0.954  # between two Gaussian values, in their standard deviation
@@ -43,8 +42,7 @@ def scaled_problem(design: Design, spec: Spec, model: Model, n_series: int) -> S
     regressors = columns[columns >= terms.wave_columns.stop]
     waves = columns[(columns >= terms.wave_columns.start) & (columns < terms.wave_columns.stop)]
     length, y, offset = len(design.rows), values[:, -1], 0.0
-    steps = [coarse_step(own[used]) for own, used in zip(y, weights > 0, strict=True)]
-    floor = np.maximum(design.deviation[members], np.divide(steps, 2))[:, None] + 0 * y
+    floor = np.broadcast_to(design.deviation[members, None], y.shape)
     if spec.is_log:
         y, floor, weights, offset = _logarithms(y, floor, weights, design.width[members, -1])
 
@@ -151,7 +149,7 @@ def _limits(spec: Spec, model: Model, has_waves: bool, has_gaps: bool) -> tuple[
     """Return the lowest and the highest rung of each trait."""
     lowest, highest, plain = np.zeros(e.N_TRAITS, np.int64), e.HIGHEST.copy(), []
     if spec.errors == "white":
-        plain += [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME]
+        plain += [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME, e.SIGN]
     if spec.errors == "persistent":
         lowest[e.PERSISTENCE] = 1
     if spec.noise == "normal":

@@ -106,6 +106,8 @@ def _batch(data: Data, model: Model) -> Iterator[Design]:
         for at in zip(*np.nonzero(status == Status.ok), strict=True):
             series = y[at][present[at]]
             deviation[at] = lattice.least_deviation(series, resolution[at])
+            if model.event_specs:  # The paper's named calls keep the floor that they had.
+                deviation[at] = max(deviation[at], lattice.coarse_deviation(series))
             count_unit[at] = lattice.count_unit(series, resolution[at], model.needs_counts)
             if model.needs_counts and not count_unit[at]:
                 status[at] = Status.not_counts

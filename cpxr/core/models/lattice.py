@@ -8,7 +8,8 @@ _LARGEST_COUNT = 1e8  # Beyond it, counts are Gaussian and their log probabiliti
 _LARGEST_SCALED_COUNT = 30  # Beyond it, multiples of a step are readings that were rounded.
 _SHORT_RUN, _COUNTED_TIES = 3, 6
 _TIED_SHARE = 0.3
-_JITTER, _FLICKER, _IN_PHASE = 0.1, 0.1, 0.9
+_OF_A_STEP = 0.45  # A density this wide sums to within 4% of 1 over the levels.
+_FLICKER, _IN_PHASE = 0.1, 0.85  # the least share of rows that move a level; how near to it
 
 
 def count_unit(y: Floats, step: float, only_whole: bool) -> float:
@@ -23,21 +24,20 @@ def count_unit(y: Floats, step: float, only_whole: bool) -> float:
     return 0.0
 
 
-def coarse_step(y: Floats) -> float:
-    """Return the step of readings that flicker among three or more levels, or else 0.
+def coarse_deviation(y: Floats) -> float:
+    """Return the least deviation of readings that flicker among three or more levels, or 0.
 
     A little jitter around each level would otherwise pass for the noise.
     """
     moves = np.sort(np.abs(np.diff(y)))
-    small = moves[len(moves) // 4]
-    large = moves[moves.searchsorted(3 * small / _JITTER, side="right") :]
-    if not small or len(large) < _FLICKER * len(y):
+    large = moves[moves.searchsorted(moves[int(len(moves) * (1 - _FLICKER))] / 4, side="right") :]
+    if len(large) < _FLICKER * len(y):
         return 0.0
     step = float(large[len(large) // 2])
-    levels = (y - y[0]) / step
-    is_lattice = abs(np.exp(2j * np.pi * levels).mean()) > _IN_PHASE
-    _, counts = np.unique(levels.round(), return_counts=True)
-    return step if is_lattice and np.count_nonzero(counts > 2) > 2 else 0.0
+    if np.cos(2 * np.pi * moves[moves > 0] / step).mean() < _IN_PHASE:
+        return 0.0
+    _, counts = np.unique(((y - y[0]) / step).round(), return_counts=True)
+    return _OF_A_STEP * step if np.count_nonzero(counts > 2) > 2 else 0.0
 
 
 def least_deviation(y: Floats, step: float) -> float:

@@ -20,6 +20,7 @@ ERRORS = {
     "trend": {"trend": 1, "scale": 43},
     "autoregression": {"persistence": 4, "gain": 10},
     "with noise": {"persistence": 6, "gain": 5, "trend": 2},
+    "alternating": {"persistence": 2, "gain": 10, "sign": 1},
     "walk": {"persistence": 10, "gain": 10},
     "walk with noise, by rows": {"persistence": 10, "gain": 4, "by_time": 1},
 }
@@ -72,7 +73,7 @@ def test_each_lane_is_its_own_model():
 @every_model
 def test_the_smoother_is_the_dense_one(errors, events):
     problem, solution = example(errors, events)
-    smoothed = Smoothed(problem, solution, 0)
+    smoothed = Smoothed(problem, solution, 0, widening=1)
     mean, noise, _ = covariances(smoothed.table, problem.extent[0], solution)
     expected = mean @ np.linalg.solve(mean + noise, smoothed.table[:, at.REST])
     paths = smoothed.expected
@@ -83,7 +84,7 @@ def test_the_smoother_is_the_dense_one(errors, events):
 def test_draws_have_the_dense_spread():
     problem, solution = example("with noise", "ramp")
     solution = solution._replace(coef=0 * solution.coef)
-    smoothed = Smoothed(problem, solution, 0)
+    smoothed = Smoothed(problem, solution, 0, widening=1)
     mean, noise, _ = covariances(smoothed.table, problem.extent[0], solution)
     variance = np.diag(mean - mean @ np.linalg.solve(mean + noise, mean))
     paths = smoothed.draw(4000, np.random.default_rng(0))

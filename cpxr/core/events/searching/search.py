@@ -154,7 +154,7 @@ def _with_plainer_errors(problem: Problem, start: Solution, is_white: bool, bar:
     for own in rungs:
         own[e.RUN] = own[e.MEMORY] = 0
         if is_white:
-            own[e.PERSISTENCE] = problem.lowest[e.PERSISTENCE]
+            own[e.PERSISTENCE], own[e.SIGN] = problem.lowest[e.PERSISTENCE], 0
             own[e.TREND] = max(own[e.TREND], min(problem.highest[e.TREND], 1))
     found = Solution(start.breaks, rungs, start.coef, 0.0)
     found = refit(problem, found, start.breaks, plain(WAVES))
@@ -177,7 +177,7 @@ def _as_walk(problem: Problem, start: Solution, breaks: Ints) -> Solution:
     for own in rungs:
         own[e.PERSISTENCE], own[e.GAIN], own[e.CARRY] = e.WALK, e.PURE, 1
         own[e.SHARE], own[e.REACH], own[e.RUN] = e.LEAST_CARRIED, 0, 0
-        own[e.SIDE], own[e.ANCHOR] = e.PLAIN[e.SIDE], 0
+        own[e.SIDE], own[e.ANCHOR], own[e.SIGN] = e.PLAIN[e.SIDE], 0, 0
     return refit(problem, Solution(breaks, rungs, start.coef, 0.0), breaks, plain(NEARBY))
 
 
