@@ -58,8 +58,8 @@ def _leaves(radius: float, n_tested: int, duration: float) -> float:
     inwards = np.exp(at_wall[:-1] - inside[1:]) / (2 * width**2)
     diagonal = outwards + np.append(0, inwards)
     diagonal[-1] += outwards[-1]  # The boundary is half a cell away.
-    # With many coefficients the entries span dozens of powers of ten, which the default misjudges.
-    beside = -np.sqrt(outwards[:-1] * inwards)
-    rates, modes = eigh_tridiagonal(diagonal, beside, lapack_driver="stev")
+    # With many coefficients the entries span dozens of powers of ten, which the quick driver loses.
+    beside, driver = -np.sqrt(outwards[:-1] * inwards), "stev" if n_tested > 20 else "auto"
+    rates, modes = eigh_tridiagonal(diagonal, beside, lapack_driver=driver)
     shares = (np.sqrt(np.exp(inside) * width) @ modes) ** 2
     return min(chdtrc(n_tested, radius**2) + shares @ -np.expm1(-rates * duration), 1.0)
