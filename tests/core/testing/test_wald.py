@@ -68,7 +68,9 @@ def test_hac_keeps_its_size_with_a_short_regime():
     assert 0.01 < (fit.cp.test().pvalue < 0.05).mean() < 0.1
 
 
-@pytest.mark.parametrize("n_tested", [20, 45, *(pytest.param(k, marks=pytest.mark.slow) for k in (37, 53, 120))])
+@pytest.mark.parametrize(
+    "n_tested", [20, 45, *(pytest.param(k, marks=pytest.mark.slow) for k in (37, 53, 120))]
+)
 def test_the_limit_holds_for_many_coefficients(n_tested):
     duration = 2 * np.log(0.85 / 0.15)
     for tail in (1e-4, 1e-6):
