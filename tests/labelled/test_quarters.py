@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import cpxr  # noqa: F401
+import cpxr
 from cpxr.labelled.quarters import are_quarters
 
 
@@ -52,3 +52,11 @@ def test_a_short_plot_marks_quarters():
 def test_a_fiscal_quarter_is_written_as_it_is_typed():
     data = shifted(pd.period_range("2000Q1", periods=60, freq="Q-MAR"), at=30)
     assert "- 2007Q3" in data.cp.detect(trend="c", known_breaks="2007Q3").cp.summary()
+
+
+@pytest.mark.parametrize("step", ["Q-MAR", "Q-SEP"])
+def test_fiscal_quarters_keep_their_names(step):
+    quarters = pd.period_range("1970Q1", periods=60, freq=step)
+    series = pd.Series(shifted(quarters.start_time).values, quarters)
+    assert "- 1978Q4 (" in cpxr.detect(series, trend="c").cp.summary()
+    assert cpxr.detect(series, trend="c", known_breaks="1978Q4").is_break[35]
