@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 import cpxr
+from tests.studies import rivals
 from tests.studies.kinds import KINDS
-from tests.studies.peers import QUIET
 
 TOLERANCE = 50  # Rows between a found break and the true one, as in the paper.
 
@@ -126,7 +126,9 @@ def beast(y, lags, time):
 
     years = (time.year + (time.day_of_year - 1) / 365).to_numpy()
     trends = (
-        Rbeast.beast_irreg(s, years, deltat=1 / 23, period=1.0, hasOutlier=True, **QUIET).trend
+        Rbeast.beast_irreg(
+            s, years, deltat=1 / 23, period=1.0, hasOutlier=True, **rivals.QUIET
+        ).trend
         for s in y
     )
     return [np.sort(years.searchsorted(trend.cp[trend.cpPr > 0.95])) for trend in trends]
@@ -143,6 +145,10 @@ def _one_by_one(function, most_series):
     return Contender(lambda y, lags, _: [function(series, lags) for series in y], most_series)
 
 
+def _dated(function):
+    return Contender(lambda y, _, time: [function(series, time) for series in y])
+
+
 CONTENDERS = {
     "gmdl": Contender(partial(ours, method="gmdl", posterior=None)),
     "gmdl, 2 cores": Contender(partial(ours, method="gmdl", posterior=None, cores=2)),
@@ -155,5 +161,7 @@ CONTENDERS = {
     "fastcpd": _one_by_one(fastcpd, 30),
     "skchange": _one_by_one(skchange, 30),
     "Rbeast": Contender(beast, 8),
+    "S-CCD": _dated(rivals.sccd),
+    "COLD": _dated(rivals.cold),
     "ruptures": _one_by_one(partial(pelt, "ruptures"), 1),
 }

@@ -1,5 +1,6 @@
 """cpxr beside its peers in one run: `python -m tests.benchmarks.speed`. Needs the extra `bench`."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -12,11 +13,12 @@ PANEL, CALM, LONG, LEVELS, *OTHERS = WORKS
 HUGE, (GREEN, CUBE), SCALED = OTHERS[:4], OTHERS[4:6], OTHERS[6:]
 BARE = "bare detect()"
 PEERS = ["ruptures-rs", "fastcpd", "skchange"]
+SATELLITE = ["Rbeast", "S-CCD", "COLD"]
 OURS = ["gmdl", "gmdl, full posterior"]
 SEEDED = ["seeded", "seeded, conditional posterior"]
 RUNS = {
     PANEL: [BARE, *OURS, "gmdl, 2 cores", *PEERS, "ruptures"],
-    GREEN: [BARE, "Rbeast"],
+    GREEN: [BARE, *SATELLITE],
     CUBE: [BARE, f"{BARE}, 2 cores"],
     **{work: [BARE] for work in SCALED},
     CALM: OURS,
@@ -24,10 +26,11 @@ RUNS = {
     LEVELS: [*OURS, *PEERS[:2]],
     **dict.fromkeys(HUGE, SEEDED[:1]),
 }
-# The slower run, and the faster one.
+BRIEF = {PANEL: [BARE, *PEERS[:1]], GREEN: RUNS[GREEN]}
+# Each is the time of the first run over that of the second.
 RATIOS = [
     ((PANEL, "ruptures-rs"), (PANEL, BARE)),
-    ((GREEN, "Rbeast"), (GREEN, BARE)),
+    *(((GREEN, peer), (GREEN, BARE)) for peer in SATELLITE),
     ((CUBE, BARE), (CUBE, f"{BARE}, 2 cores")),
     *(((SCALED[i + 1], BARE), (SCALED[i], BARE)) for i in (0, 2, 4)),
     *(((work, peer), (work, "gmdl")) for work in (PANEL, LONG, LEVELS) for peer in PEERS[:2]),
@@ -68,16 +71,16 @@ def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def time_runs(cache):
+def time_runs(works):
     row("Work", "Call", "CPU ms a series", "Peak MB", "Right")
     row(*["---"] * 5)
     results = {}
-    for work, contenders in RUNS.items():
+    for work, contenders in works.items():
         rounds = {name: [] for name in contenders}
         for name in contenders * _ROUNDS:
             if not rounds[name] or rounds[name][0]["seconds"] < _SLOW_SECONDS:
                 measure = ("-m", "tests.benchmarks.measure", work, name)
-                rounds[name].append(python(*measure, NUMBA_CACHE_DIR=cache))
+                rounds[name].append(python(*measure))
         for name, runs in rounds.items():
             best = {clock: min(run[clock] for run in runs) for clock in ("cpu", "wall")}
             results[work, name] = found = runs[0] | best
@@ -90,23 +93,33 @@ def time_runs(cache):
 def show_ratios(results):
     row("Work", "Time of", "over time of", "Ratio")
     row(*["---"] * 4)
-    for slow, fast in RATIOS:
+    for slow, fast in filter(lambda pair: set(pair) <= set(results), RATIOS):
         clock = "wall" if "cores" in fast[1] else "cpu"
         other = fast[1] if fast[0] == slow[0] else fast[0]
         row(*slow, other, f"{results[slow][clock] / results[fast][clock]:.3g}")
 
 
-def main():
+def time_startup():
     with tempfile.TemporaryDirectory() as cache:
         _, first = python("-c", _STARTUP, NUMBA_CACHE_DIR=cache)
         later = [python("-c", _STARTUP, NUMBA_CACHE_DIR=cache) for _ in range(5)]
-        importing, detecting = map(min, zip(*later, strict=True))
-        print(f"import cpxr, after xarray: {importing:.2f} s")
-        print(f"First detect(): {first:.1f} s; in a later process: {detecting:.2f} s\n")
-        # Compile the other kernels now, so that the compiler's memory counts against no run.
-        python("-m", "tests.benchmarks.measure", LONG, SEEDED[1], NUMBA_CACHE_DIR=cache)
-        python("-m", "tests.benchmarks.measure", SCALED[2], BARE, NUMBA_CACHE_DIR=cache)
-        results = time_runs(cache)
+    importing, detecting = map(min, zip(*later, strict=True))
+    print(f"import cpxr, after xarray: {importing:.2f} s")
+    print(f"First detect(): {first:.1f} s; in a later process: {detecting:.2f} s\n")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--brief", action="store_true", help="only the bare call beside its peers")
+    if parser.parse_args().brief:
+        works = BRIEF
+    else:
+        works = RUNS
+        time_startup()
+        python("-m", "tests.benchmarks.measure", LONG, SEEDED[1])
+    # With the kernels compiled beforehand, the compiler's memory counts against no run.
+    python("-m", "tests.benchmarks.measure", SCALED[2], BARE)
+    results = time_runs(works)
     print()
     show_ratios(results)
 

@@ -8,20 +8,20 @@ import cpxr
 from tests.studies.processes import LAGS, exact_rate, panel
 from tests.studies.report import main
 
-REPLICATIONS = 1000
+REPLICATIONS, BARE = 1000, 100  # series for a named call, and for the bare call
 QUIET_LENGTH = 400
 
 
-def study(replications=REPLICATIONS):
+def study(replications=REPLICATIONS, bare=BARE):
     rows = {}
     for process in LAGS:
-        fit = panel(process, replications).cp.detect()
+        fit = panel(process, bare).cp.detect(posterior=None)
         rows[process] = {"exact": exact_rate(fit.is_break), **_usual_spec(fit)}
     yield "rates", "Exact rates (%) with no arguments", pd.DataFrame.from_dict(rows, "index")
 
     rows = {}
-    for name, y in _without_breaks(replications).items():
-        fit = y.cp.detect()
+    for name, y in _without_breaks(bare).items():
+        fit = y.cp.detect(posterior=None)
         rows[name] = {"alarms": 100 * (fit.n_breaks != 0).mean().item(), **_usual_spec(fit)}
     title = f"False alarms (%) with no arguments, T = {QUIET_LENGTH}"
     yield "alarms", title, pd.DataFrame.from_dict(rows, "index")
@@ -68,4 +68,4 @@ def _without_breaks(replications):
 
 
 if __name__ == "__main__":
-    main(study, __doc__, replications=REPLICATIONS)
+    main(study, __doc__, replications=REPLICATIONS, bare=BARE)

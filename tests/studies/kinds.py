@@ -38,6 +38,22 @@ def lagged(noise, phi):
     return lfilter([1], [1, -phi], noise)
 
 
+def sticky(rng, t, phi):
+    """An AR(1) that starts from its stationary distribution."""
+    shocks = normal(rng, t)
+    shocks[0] /= np.sqrt(1 - phi**2)
+    return lagged(shocks, phi)
+
+
+def bend(t, onset):
+    """A slope of 1, whose first affected row is `onset`."""
+    return np.clip(t - (onset - 1), 0, None)
+
+
+def fade(t, onset, half_life):
+    return np.where(t < onset, 0.0, np.exp2(-np.abs(t - onset) / half_life))
+
+
 def spiked(rng, t, share=0.025):
     sizes = rng.uniform(6, 15, len(t)) * np.sign(normal(rng, t))
     return np.where(rng.random(len(t)) < share, sizes, 0.0)
@@ -202,5 +218,69 @@ KINDS = {
         "cleared last year": Kind(
             greenness(SIXTEEN, lambda t: -0.25 * (t >= 262)), SIXTEEN, (262,), 3
         ),
+    },
+}
+
+FIVE_YEARS = dates("2016-07-01", 1826, "D")
+
+
+def wandering(rng, t, pace):
+    return pace * normal(rng, t).cumsum() + normal(rng, t)
+
+
+def sales(rng, t):
+    """Months that grow by 1.5% each, with a cycle and noise in proportion."""
+    return 250 * np.exp(0.015 * t + RETAIL[t % 12] / 40 + 0.04 * normal(rng, t))
+
+
+def price(rng, t):
+    return 12 * np.exp((0.001 + 0.02 * normal(rng, t)).cumsum())
+
+
+def stormy(rng, t):
+    """Days whose noise is 2.6 times as wide in winter as in summer."""
+    return normal(rng, t) * (
+        1.8 + 0.8 * np.cos(2 * np.pi * FIVE_YEARS.day_of_year.to_numpy() / 365.25)
+    )
+
+
+# The kinds that call for the event model's shapes, its errors or the log scale.
+EVENT_KINDS = {
+    "fades": {
+        "slow recovery": Kind(lambda r, t: sticky(r, t, 0.4) - 7 * fade(t, 90, 25), 320, (90,), 2),
+        "a burst, 80 rows": Kind(lambda r, t: normal(r, t) + 9 * fade(t, 50, 5), 80, (50,), 2),
+        "two falls": Kind(
+            lambda r, t: 30 + normal(r, t) - 10 * fade(t, 35, 6) - 7 * fade(t, 100, 6),
+            150,
+            (35, 100),
+            2,
+        ),
+    },
+    "drift": {
+        "no break": Kind(lambda r, t: wandering(r, t, 0.25), 350),
+        "jump": Kind(lambda r, t: wandering(r, t, 0.1) - 5 * (t >= 150), 400, (150,), 2),
+        "jump in a walk": Kind(lambda r, t: normal(r, t).cumsum() - 10 * (t >= 60), 180, (60,), 1),
+    },
+    "bends": {
+        "70 rows": Kind(lambda r, t: normal(r, t) - 0.25 * bend(t, 30), 70, (30,), 6),
+        "in AR(0.5)": Kind(lambda r, t: sticky(r, t, 0.5) + 0.12 * bend(t, 140), 240, (140,), 15),
+        "rise, plateau, rise": Kind(
+            lambda r, t: normal(r, t) + 0.5 * (t - bend(t, 30) + bend(t, 65)), 100, (30, 65)
+        ),
+        "ramp": Kind(
+            lambda r, t: normal(r, t) - 0.25 * (bend(t, 110) - bend(t, 135)), 260, (110,), 10
+        ),
+    },
+    "growth": {
+        "sales": Kind(sales, MONTHS[:144]),
+        "sales, a fifth lost": Kind(
+            lambda r, t: sales(r, t) * (1 - 0.2 * (t >= 85)), MONTHS[:144], (85,), 2
+        ),
+        "price": Kind(price, 600),
+        "price, crash": Kind(lambda r, t: price(r, t) * (1 - 0.25 * (t >= 380)), 600, (380,), 1),
+    },
+    "seasonal variance": {
+        "no break": Kind(stormy, FIVE_YEARS),
+        "shift": Kind(lambda r, t: stormy(r, t) - 1.5 * (t >= 700), FIVE_YEARS, (700,), 30),
     },
 }

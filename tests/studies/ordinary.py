@@ -1,4 +1,4 @@
-"""The bare call on ordinary series: outliers, counts, short series, cycles and greenness."""
+"""The bare call on ordinary series: outliers, counts, cycles, fades, drift, bends and growth."""
 
 import warnings
 
@@ -10,10 +10,10 @@ from scipy.special import softmax
 import cpxr
 from tests import partial_oracle as oracle
 from tests.studies import kinds
-from tests.studies.kinds import KINDS, Kind
+from tests.studies.kinds import EVENT_KINDS, KINDS, Kind
 from tests.studies.report import main
 
-REPLICATIONS = 400
+REPLICATIONS, BARE = 400, 50  # series for a named call, and for the bare call
 DATED = {
     "Gaussian": Kind(lambda r, t: kinds.normal(r, t) + 1.5 * (t >= 180), 300, (180,)),
     "t(3)": Kind(lambda r, t: r.standard_t(3, len(t)) + 2 * (t >= 180), 300, (180,)),
@@ -40,17 +40,17 @@ def right(kind, fit):
     return 100 * np.mean([kind.is_right(np.flatnonzero(row)) for row in fit.is_break.values])
 
 
-def study(replications=REPLICATIONS):
+def study(replications=REPLICATIONS, bare=BARE):
     warnings.simplefilter("ignore", UserWarning)
     rows = {
-        (family, name): right(kind, kind.panel(replications).cp.detect(posterior=None))
-        for family, members in KINDS.items()
+        (family, name): right(kind, kind.panel(bare).cp.detect(posterior=None))
+        for family, members in (KINDS | EVENT_KINDS).items()
         for name, kind in members.items()
     }
     yield "rates", "Series with exactly the right breaks (%)", pd.Series(rows).to_frame("right")
 
     rows = {
-        (length, phi, cycle): _wandering(length, phi, cycle, replications)
+        (length, phi, cycle): _wandering(length, phi, cycle, bare)
         for length in (30, 54, 96)
         for phi in (0.5, 0.8)
         for cycle in (0, 3)
@@ -58,7 +58,7 @@ def study(replications=REPLICATIONS):
     table = pd.DataFrame(rows).T.rename_axis(["months", "AR(1)", "cycle"])
     yield "wandering", "False alarms (%) on short autocorrelated series", table
 
-    rows = {name: _coverage(kind, replications) for name, kind in DATED.items()}
+    rows = {name: _coverage(kind, bare) for name, kind in DATED.items()}
     yield "dates", "Coverage (%) of 95% intervals for the date", pd.DataFrame(rows).T.round(1)
 
     rows = {case: _false_alarms(*case, replications) for case in SMALL}
@@ -123,4 +123,4 @@ def _false_alarms(length, n_terms, min_size, replications):
 
 
 if __name__ == "__main__":
-    main(study, __doc__, replications=REPLICATIONS)
+    main(study, __doc__, replications=REPLICATIONS, bare=BARE)

@@ -9,9 +9,9 @@ import pandas as pd
 import cpxr  # noqa: F401
 from tests.studies.kinds import KINDS
 from tests.studies.report import main
+from tests.studies.rivals import QUIET
 
 REPLICATIONS = 60
-QUIET = {"quiet": True, "print_progress": False, "print_param": False, "print_warning": False}
 
 
 def ruptures_breaks(y, _):
