@@ -10,7 +10,7 @@ from tests.studies import kinds
 from tests.studies.kinds import MONTHS, RETAIL, Kind, lagged, normal
 from tests.studies.report import main
 
-REPLICATIONS = 400
+REPLICATIONS, BARE = 400, 100  # series for a named call, and for the bare call
 # A series, the true change of level, and the call.
 SIZED = {
     "shift": (Kind(lambda r, t: normal(r, t) + 1.5 * (t >= 120), 200, (120,)), 1.5, {"trend": "c"}),
@@ -72,9 +72,12 @@ MISSPECIFIED = {
 }
 
 
-def study(replications=REPLICATIONS):
+def study(replications=REPLICATIONS, bare=BARE):
     warnings.simplefilter("ignore", UserWarning)
-    rows = {name: _magnitudes(*case, replications) for name, case in SIZED.items()}
+    rows = {
+        name: _magnitudes(kind, truth, options, replications if options else bare)
+        for name, (kind, truth, options) in SIZED.items()
+    }
     yield "magnitudes", "Magnitudes and their 95% intervals", pd.DataFrame(rows).T.round(2)
 
     rows = {name: _rejections(*case, 5 * replications) for name, case in QUIET.items()}
@@ -82,8 +85,7 @@ def study(replications=REPLICATIONS):
     yield "sizes", title, pd.DataFrame(rows).T.round(1)
 
     rows = {
-        ("right", n): _doubted(*case, "Doubts", replications // 2)
-        for n, case in WELL_SPECIFIED.items()
+        ("right", n): _doubted(*case, "Doubts", bare // 2) for n, case in WELL_SPECIFIED.items()
     }
     rows |= {
         ("wrong", n): _doubted(*case, n, replications // 4) for n, case in MISSPECIFIED.items()
@@ -118,4 +120,4 @@ def _doubted(kind, options, word, replications):
 
 
 if __name__ == "__main__":
-    main(study, __doc__, replications=REPLICATIONS)
+    main(study, __doc__, replications=REPLICATIONS, bare=BARE)

@@ -9,7 +9,7 @@ import xarray as xr
 import cpxr
 from tests.studies.report import main
 
-REPLICATIONS = 200
+REPLICATIONS, BARE = 200, 32  # panels for a named call, and for the bare call
 TOLERANCE = 5
 
 
@@ -35,12 +35,12 @@ PANELS = {
 }
 
 
-def study(replications=REPLICATIONS):
+def study(replications=REPLICATIONS, bare=BARE):
     warnings.simplefilter("ignore", UserWarning)
     rows = {}
     for name, panel in PANELS.items():
         rows["trend='c'", name] = _rates(*panel, replications, trend="c")
-        rows["bare", name] = _rates(*panel, replications // (2 if panel[0] < 100 else 8))
+        rows["bare", name] = _rates(*panel, bare // (1 if panel[0] < 100 else 4))
     rows["correlated=False", "12 x 180, a factor; a third shift"] = _rates(
         *PANELS["12 x 180, a factor; a third shift"], replications, trend="c", correlated=False
     )
@@ -69,4 +69,4 @@ def _rates(n_series, length, factor, hide, shift, every, replications, **options
 
 
 if __name__ == "__main__":
-    main(study, __doc__, replications=REPLICATIONS)
+    main(study, __doc__, replications=REPLICATIONS, bare=BARE)

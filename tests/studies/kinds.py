@@ -264,8 +264,8 @@ EVENT_KINDS = {
     "bends": {
         "70 rows": Kind(lambda r, t: normal(r, t) - 0.25 * bend(t, 30), 70, (30,), 6),
         "in AR(0.5)": Kind(lambda r, t: sticky(r, t, 0.5) + 0.12 * bend(t, 140), 240, (140,), 15),
-        "rise, plateau, rise": Kind(
-            lambda r, t: normal(r, t) + 0.5 * (t - bend(t, 30) + bend(t, 65)), 100, (30, 65)
+        "rise, plateau, fall": Kind(
+            lambda r, t: normal(r, t) + 0.5 * (t - bend(t, 30) - bend(t, 65)), 100, (30, 65)
         ),
         "ramp": Kind(
             lambda r, t: normal(r, t) - 0.25 * (bend(t, 110) - bend(t, 135)), 260, (110,), 10

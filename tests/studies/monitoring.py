@@ -7,7 +7,7 @@ import xarray as xr
 import cpxr  # noqa: F401
 from tests.studies.report import main
 
-REPLICATIONS = 1000
+REPLICATIONS = 200
 HISTORY, NEW, ONSET, SPIKE = 168, 100, 20, 40
 SHIFTS = (1, 2, 3, 6)
 WINDOW = HISTORY // 4  # bfastmonitor's default

@@ -10,7 +10,7 @@ COUNT = 80
 
 @pytest.fixture(scope="module")
 def tables():
-    return report(answers.study, replications=COUNT)
+    return report(answers.study, replications=COUNT, bare=COUNT)
 
 
 def test_magnitudes_are_centred_and_their_intervals_cover(tables):

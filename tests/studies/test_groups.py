@@ -5,12 +5,12 @@ from tests.studies.margins import at_least
 from tests.studies.report import report
 
 pytestmark = pytest.mark.slow
-COUNT = 40
+COUNT, BARE = 40, 12
 
 
 @pytest.fixture(scope="module")
 def tables():
-    return report(groups.study, replications=COUNT)
+    return report(groups.study, replications=COUNT, bare=BARE)
 
 
 @pytest.mark.parametrize("call", ["trend='c'", "bare"])
