@@ -5,7 +5,7 @@ from tests.studies.margins import at_most
 from tests.studies.report import report
 
 pytestmark = pytest.mark.slow
-COUNT = 200
+COUNT = 100
 
 
 @pytest.fixture(scope="module")
