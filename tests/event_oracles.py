@@ -83,7 +83,6 @@ def covariances(table, extent, solution):
         drift = shock * np.minimum.outer(steps, steps)
     else:
         drift = shock / (1 - phi**2) * phi ** np.abs(np.subtract.outer(steps, steps))
-        drift *= traits[e.SIGN] ** np.add.outer(*[np.arange(len(time))] * 2)
     noise = np.diag((1 - gain) / table[:, at.WEIGHT])
     return mean, drift + noise, flat.shape[1] * np.log(wide) / 2
 

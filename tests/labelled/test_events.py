@@ -67,7 +67,7 @@ def test_an_episode_returns_to_its_level():
     table = fit.cp.breaks()
     assert table["position"].tolist() == [100, 107]
     assert table["magnitude"].sum() == pytest.approx(0, abs=1e-9)
-    assert "back to where it was" in words(fit)
+    assert "undoes the step before" in words(fit)
 
 
 def test_the_log_scale_answers_in_the_series_units():

@@ -14,6 +14,7 @@ from cpxr.core.events.problem import log_design
 from cpxr.core.joint.series import Members
 from cpxr.core.models.comovement import Comovement
 from cpxr.core.models.design import Design
+from cpxr.core.models.lattice import coarse_deviation
 from cpxr.core.models.model import Model, Spec
 from cpxr.core.noises import NOISES
 
@@ -50,6 +51,12 @@ class Group:
         """The breaks that were given, among the rows used."""
         known = self.model.known
         return None if known is None else self.design.rows.searchsorted(known).astype(np.int64)
+
+    @cached_property
+    def is_coarse(self) -> bool:
+        """Whether every series is rounded more coarsely than its noise."""
+        each = zip(self.design.values[:, -1], self.design.used, strict=True)
+        return all(coarse_deviation(y[used]) for y, used in each if used.any())
 
     @property
     def has_waves(self) -> bool:

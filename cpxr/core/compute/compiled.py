@@ -82,7 +82,7 @@ def inline_step(function: Function) -> Function:
     return cast(Function, _jit(_nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
 
 
-_NOTICE = "cpxr: compiling for this machine, once. It takes about a minute, and is kept on disk."
+_NOTICE = "cpxr: compiling for this machine, once. It can take a minute, and is kept on disk."
 
 
 class _Announcer(event.Listener):

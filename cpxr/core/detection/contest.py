@@ -108,13 +108,14 @@ class Contest(NamedTuple):
 def _contenders(group: Group) -> Iterator[int]:
     """Yield the regressions that compete. Beside the event model, those are the paper's own.
 
-    Counts keep their noise, with up to one lag.
+    Counts keep their noise, with up to one lag. The lags of coarse readings are left out, since
+    they would describe the rounding.
     """
     model = group.model
-    second_lag = model.terms.lag_columns.start + 1
+    lag = model.terms.lag_columns.start
     for i, spec in enumerate(model.specs):
-        is_papers = spec.is_exact and not spec.adapts
-        is_counts = NOISES[spec.noise].is_counts and second_lag not in spec.columns
+        is_papers = spec.is_exact and not (spec.adapts or (lag in spec.columns and group.is_coarse))
+        is_counts = NOISES[spec.noise].is_counts and lag + 1 not in spec.columns
         is_wanted = is_papers or is_counts or not model.event_specs
         if is_wanted and not spec.is_events and group.competes(i):
             yield i

@@ -12,7 +12,7 @@ from cpxr.core.compute.compiled import Floats, Ints, step
 
 # Saved fits hold the rungs, so a ladder may grow only at its end.
 PERSISTENCE, GAIN, TREND, SHARE, REACH, SIDE, RUN, CARRY, MEMORY = range(9)
-BY_SINE, BY_COSINE, BY_TIME, ANCHOR, SIGN, SCALE, N_TRAITS = range(9, 16)
+BY_SINE, BY_COSINE, BY_TIME, ANCHOR, SCALE, N_TRAITS = range(9, 15)
 _LADDERS: dict[int, Any] = {
     PERSISTENCE: [0, 0.3, 0.5, 0.65, 0.8, 0.88, 0.93, 0.96, 0.98, 0.993, 1],
     GAIN: [0.004, 0.01, 0.025, 0.05, 0.1, 0.18, 0.3, 0.45, 0.62, 0.8, 1],
@@ -27,16 +27,14 @@ _LADDERS: dict[int, Any] = {
     BY_COSINE: np.arange(-10, 11) / 3,
     BY_TIME: [1, 0],  # whether the drift moves with the time, or with the rows
     ANCHOR: [0, 1],  # whether the first level is known to be near the first rows' median
-    SIGN: [1, -1],  # of the persistence: some sensors overshoot, and differences alternate
     SCALE: 2.0 ** (np.arange(-40, 41) / 2),  # the prior's centre for the noise's deviation
 }
 HIGHEST = np.array([len(_LADDERS[trait]) - 1 for trait in range(N_TRAITS)])
 VALUES = np.array([np.resize(_LADDERS[trait], HIGHEST.max() + 1) for trait in range(N_TRAITS)])
 # White Gaussian noise.
-PLAIN = np.array([0, 6, 0, 0, 2, 2, 0, 0, 0, 10, 10, 0, 0, 0, 40])
+PLAIN = np.array([0, 6, 0, 0, 2, 2, 0, 0, 0, 10, 10, 0, 0, 40])
 WALK, PURE = HIGHEST[PERSISTENCE], HIGHEST[GAIN]
 FLAT = HIGHEST[TREND]  # This slope is for least squares alone.
-_MOST_NEGATIVE = 3
 LEAST_CARRIED = 6  # Rarer large steps of a walk are events.
 
 PRIOR_ROWS = 4.0  # The prior of the variance is worth this many rows.
@@ -71,7 +69,7 @@ class Character(NamedTuple):
         values = values_of(rungs).tolist()
         return cls(
             values[TREND] > 0,
-            values[PERSISTENCE] * values[SIGN],
+            values[PERSISTENCE],
             values[GAIN] < 1,
             values[SHARE] > 0,
             round(values[SIDE]),
@@ -85,7 +83,7 @@ def over_gaps(traits: Floats, gaps: Floats) -> tuple[Floats, Floats]:
     each, gain, steps = traits[PERSISTENCE], traits[GAIN], np.where(traits[BY_TIME], gaps, 1.0)
     persists = each**steps
     steps = np.where(each == 1, steps, (1 - persists**2) / np.maximum(1 - each**2, 1e-9))
-    return traits[SIGN] * persists, steps * (gain - each**2 * gain * (1 - gain))
+    return persists, steps * (gain - each**2 * gain * (1 - gain))
 
 
 def recalled(traits: Floats, variance: Floats, usual: Floats | float, square: Floats) -> Floats:
@@ -118,9 +116,7 @@ def errors_price(rungs: Ints, bends_first: bool) -> float:
     is_tail = rungs[SHARE] >= LEAST_CARRIED and not rungs[REACH] and not rungs[RUN]
     if (rungs[CARRY] and not (is_walk and is_tail)) or (rungs[ANCHOR] and not rungs[SHARE]):
         return np.inf
-    if rungs[SIGN] and not (0 < rungs[PERSISTENCE] <= _MOST_NEGATIVE and rungs[GAIN] == PURE):
-        return np.inf
-    return price + _FLAG_PRICE * (rungs[SIGN] + rungs[CARRY] + rungs[ANCHOR] + rungs[BY_TIME])
+    return price + _FLAG_PRICE * (rungs[CARRY] + rungs[ANCHOR] + rungs[BY_TIME])
 
 
 @step

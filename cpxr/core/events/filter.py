@@ -129,7 +129,7 @@ def _over_gap(traits: Floats, gap: float) -> tuple[Lanes, Lanes]:
     steps = where(load(traits, e.BY_TIME) > 0.0, gap, 1.0)
     persists = where(each > 0.0, exp(steps * log(larger(each, 1e-9))), 0.0)
     steps = where(each >= 1.0, steps, (1.0 - persists * persists) / (1.0 - each * each))
-    return load(traits, e.SIGN) * persists, steps * _shock(traits)
+    return persists, steps * _shock(traits)
 
 
 @inline_step

@@ -149,7 +149,7 @@ def _limits(spec: Spec, model: Model, has_waves: bool, has_gaps: bool) -> tuple[
     """Return the lowest and the highest rung of each trait."""
     lowest, highest, plain = np.zeros(e.N_TRAITS, np.int64), e.HIGHEST.copy(), []
     if spec.errors == "white":
-        plain += [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME, e.SIGN]
+        plain += [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME]
     if spec.errors == "persistent":
         lowest[e.PERSISTENCE] = 1
     if spec.noise == "normal":

@@ -14,7 +14,7 @@ from cpxr.core.events.waves import refit_waves, table_of
 _WORTH = 0.1  # A smaller gain is not worth another run.
 _MOST_RUNS = 12
 _FLIP, _TO = 999, 1000  # In a list of changes, _TO + r means "go to rung r".
-_FLAGS = (e.CARRY, e.BY_TIME, e.ANCHOR, e.SIGN)
+_FLAGS = (e.CARRY, e.BY_TIME, e.ANCHOR)
 
 
 def _changes(*each: dict[int, int]) -> Ints:
@@ -26,11 +26,9 @@ _DRIFTS += [(8, 2), (10, 10), (10, 7), (10, 5), (10, 3), (10, 1)]
 _ANY_DRIFT = _changes(
     *(
         {e.PERSISTENCE: _TO + persistence, e.GAIN: _TO + gain, e.TREND: _TO + trend, e.CARRY: _TO}
-        | {e.SIGN: _TO}
         for persistence, gain in _DRIFTS
         for trend in (0, 1)
-    ),
-    {e.PERSISTENCE: _TO + 1, e.GAIN: _TO + e.PURE, e.SIGN: _TO + 1, e.CARRY: _TO},
+    )
 )
 _ANY_OUTLIERS = _changes(
     {e.SHARE: _TO, e.CARRY: _TO},
@@ -48,7 +46,7 @@ _NEIGHBOURS = _changes(
     *({trait: way} for trait in range(N_TRAITS) if trait not in _FLAGS for way in (-1, 1)),
     *({trait: _FLIP} for trait in _FLAGS if trait != e.CARRY),
     *({e.PERSISTENCE: way, e.GAIN: -way} for way in (-1, 1)),
-    {e.PERSISTENCE: _TO, e.SIGN: _TO},
+    {e.PERSISTENCE: _TO},
     {e.SHARE: _TO},
     {e.MEMORY: _TO},
     {e.REACH: 1, e.SCALE: -1},

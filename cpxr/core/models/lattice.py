@@ -29,7 +29,7 @@ def coarse_deviation(y: Floats) -> float:
 
     A little jitter around each level would otherwise pass for the noise.
     """
-    moves = np.sort(np.abs(np.diff(y)))
+    moves = np.sort(np.abs(np.diff(y, append=y[-1])))
     large = moves[moves.searchsorted(moves[int(len(moves) * (1 - _FLICKER))] / 4, side="right") :]
     if len(large) < _FLICKER * len(y):
         return 0.0

@@ -114,7 +114,8 @@ def _model(one: xr.Dataset, table: pd.DataFrame | None) -> str:
     spec, method = (one[name].values[int(one[f"best_{name}"])] for name in ("spec", "method"))
     breaks = {0: "no break", 1: "1 break"}.get(len(table), f"{len(table):,} breaks")
     parts = [part for part in spec.split(" | ") if not part.startswith("fixed: ")]
-    return " · ".join([breaks, *parts, method])
+    is_events = Fit(one).settings.specs[spec].is_events  # That model has its own search.
+    return " · ".join([breaks, *parts, *[method] * (not is_events)])
 
 
 def _fit(ax: Axes, x: np.ndarray, one: xr.Dataset, cuts: np.ndarray) -> dict[str, Any]:

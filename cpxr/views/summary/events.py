@@ -30,8 +30,7 @@ def errors(residuals: Residuals) -> str:
     else:
         text = "Its errors wander like a random walk"
         if found.persistence < 1:
-            verb = "persist" if found.persistence > 0 else "alternate"
-            text = f"Its errors {verb} (autocorrelation {found.persistence:.2g})"
+            text = f"Its errors persist (autocorrelation {found.persistence:.2g})"
         text += ", with measurement noise on top" * found.has_noise
     sides = {-1: "have outliers below", 0: "have heavy tails or outliers", 1: "have outliers above"}
     others = [sides[found.side]] * found.has_outliers

@@ -108,7 +108,7 @@ def _regimes(fit: Fit, found: Breaks, dates: words.Dates) -> Section:
     table, shown = [["from", "to", "rows", "mean", "noise"]], regimes[-_MOST_BREAKS - 1 :]
     means = [observed[rows].mean() for rows in shown]
     for rows, mean in zip(shown, means, strict=True):
-        figures = words.number(mean, np.ptp(means)), words.number(sigma[rows[0]])
+        figures = words.number(mean, np.ptp(means)), words.number(sigma[rows].mean())
         table.append([dates(rows[0]), dates(rows[-1]), f"{len(rows):,}", *figures])
     return Section("Regimes" if len(shown) == len(regimes) else "The last regimes", table=table)
 

@@ -121,7 +121,7 @@ def _course(fit: Fit, shape: Shape, size: float) -> str:
     if "ramp" in shape.names:
         return f", over {events.lasting(fit, shape.duration)}"
     if "fade" not in shape.names:
-        return ", back to where it was" * shape.is_return
+        return ", which undoes the step before" * shape.is_return
     time, passing = events.lasting(fit, shape.duration), size - shape.lasting
     verb = "recovered" if passing < 0 else "gave back"
     if "step" not in shape.names:

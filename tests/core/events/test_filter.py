@@ -20,7 +20,6 @@ ERRORS = {
     "trend": {"trend": 1, "scale": 43},
     "autoregression": {"persistence": 4, "gain": 10},
     "with noise": {"persistence": 6, "gain": 5, "trend": 2},
-    "alternating": {"persistence": 2, "gain": 10, "sign": 1},
     "walk": {"persistence": 10, "gain": 10},
     "walk with noise, by rows": {"persistence": 10, "gain": 4, "by_time": 1},
 }

@@ -179,3 +179,21 @@ def test_format_2_is_still_read(name, shifts):
     later = watch.cp.monitor(new).probability
     xr.testing.assert_allclose(later, fit.cp.monitor(new).probability[:, 3:])
     assert (later[:, -1] > 0.95).all()
+
+
+def test_format_3_is_still_read():
+    """A step, a fade, a step on the log scale and an episode. Never write the file again."""
+    with xr.open_datatree(FIXTURES / "format_3_bare.nc") as file:
+        fit, forecast, watch, new = (
+            file[group].to_dataset().load() for group in ("fit", "forecast", "watch", "new")
+        )
+    assert (fit.cpxr_format, watch.cpxr_watch_format) == (3, 2)
+    table = answers(fit, None)["breaks"]
+    assert list(table["position"]) == [50, 50, 50, 50, 56, 90]
+    assert list(table["shape"]) == ["step", "fade", "step", "step", "step", "spread"]
+    np.testing.assert_allclose(table["magnitude"], [5.18, -8.39, -0.885, 9.14, -9.14, 0], rtol=0.01)
+    xr.testing.assert_allclose(fit.cp.forecast(3).forecast, forecast.forecast, rtol=1e-3)
+    assert "on the log scale" in " ".join(fit.sel(site="c").cp.summary().split())
+    later = watch.cp.monitor(new).probability
+    xr.testing.assert_allclose(later, fit.cp.monitor(new).probability[:, 3:], atol=0.01)
+    assert (later[:, -1] > 0.95).all()

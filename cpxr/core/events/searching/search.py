@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Ints, kernel, plain, routine, step
+from cpxr.core.compute.compiled import Flags, Ints, kernel, plain, routine, step
 from cpxr.core.events import errors as e
 from cpxr.core.events.layout import Problem, Solution
 from cpxr.core.events.searching.moves import (
@@ -17,6 +17,7 @@ from cpxr.core.events.searching.moves import (
 from cpxr.core.events.searching.plans import (
     AHEAD,
     OFFERED,
+    START,
     Plans,
     breaks_added,
     look_ahead,
@@ -26,7 +27,8 @@ from cpxr.core.events.searching.window import Window, judge, open_window, pass_b
 from cpxr.core.events.shapes import ROW
 from cpxr.core.events.tuning import AFRESH, NEARBY, WAVES, refit
 
-_WORTH = 1e-3
+_WORTH, _PROGRESS = 1e-3, 0.5  # of a change, and of a whole sweep
+_MANY = 8  # Among more breaks, a sweep goes only where the last one made a change.
 _MOST_SWEEPS, _MOST_CHANGES = 60, 12
 _WITHIN_REACH = 9.0  # Errors that suit a change might make up for a loss of this much.
 _HOPELESS = 25.0
@@ -38,11 +40,16 @@ class Sweep(NamedTuple):
     """The breaks after a sweep, and the best changes of their number that it turned down."""
 
     breaks: Ints
-    has_changed: bool
+    stirred: Flags  # (row,): where it changed them
     more: Ints
     more_gain: float
     fewer: Ints
     fewer_gain: float
+
+
+@routine
+def _all_rows(problem: Problem) -> Flags:
+    return np.ones(problem.tables.shape[1], np.bool_)
 
 
 @routine
@@ -69,14 +76,18 @@ def _try_changes(window: Window, plans: Plans, scans: bool) -> None:
 
 
 @routine
-def _sweep(problem: Problem, solution: Solution, fewest: int, most: int) -> Sweep:
-    """Improve each break in turn, and make at most one addition before each."""
+def _sweep(problem: Problem, solution: Solution, fewest: int, most: int, due: Flags) -> Sweep:
+    """Improve each break near the rows that are due, and make at most one addition before it."""
+    stirred = np.zeros(len(due), np.bool_)
     (window, plans), breaks, passed = open_window(problem, solution), solution.breaks, plain(0)
-    more, fewer, more_gain, fewer_gain, has_changed = breaks, breaks, -np.inf, -np.inf, False
+    more, fewer, more_gain, fewer_gain = breaks, breaks, -np.inf, -np.inf
     fresh = 0  # How many of the breaks ahead follow a stretch that has had its addition.
     while True:
         for turn in range(_MOST_CHANGES):
             look_ahead(plans, breaks, passed)
+            near = slice(max(plans.marks[START] - 1, 0), plans.ahead[1, ROW] + 1)
+            if not (due[near].any() or stirred[near].any()):
+                break
             _try_changes(window, plans, not (fresh or turn or problem.is_known))
             best, top = 0, _WORTH
             for plan in range(1, plans.marks[OFFERED]):
@@ -92,9 +103,10 @@ def _sweep(problem: Problem, solution: Solution, fewest: int, most: int) -> Swee
                 break
             added = breaks_added(plans, best)
             fresh = max(fresh, 1) + added if added > 0 else max(fresh + added, 0)
-            breaks, has_changed = with_plan(plans, breaks, passed, best), True
+            breaks = with_plan(plans, breaks, passed, best)
+            stirred[plans.ahead[0, ROW] - 1] = stirred[plans.offered[best, 0, ROW] - 1] = True
         if passed == len(breaks):
-            return Sweep(breaks, has_changed, more, more_gain, fewer, fewer_gain)
+            return Sweep(breaks, stirred, more, more_gain, fewer, fewer_gain)
         look_ahead(plans, breaks, passed)
         pass_break(window, plans)
         passed, fresh = passed + 1, max(fresh - 1, 0)
@@ -105,14 +117,19 @@ def _climb(
     problem: Problem, best: Solution, rival: Solution, bar: float
 ) -> tuple[Solution, Solution]:
     """Return a local optimum, and the best solution seen that has another number of breaks."""
+    due = everywhere = _all_rows(problem)
     for _ in range(_MOST_SWEEPS):
-        sweep, before = _sweep(problem, best, problem.fewest, problem.most), best.score
-        if sweep.has_changed:
+        sweep, before = _sweep(problem, best, problem.fewest, problem.most, due), best.score
+        was_whole, due = due.all(), everywhere
+        if sweep.stirred.any():
             effort = AFRESH if len(sweep.breaks) != len(best.breaks) else NEARBY
             best, rival = _ranked(best, rival, refit(problem, best, sweep.breaks, effort))
         if best.score + 2 * (best.score - before) < bar - _HOPELESS:
             break
-        if best.score > before + 0.5:
+        if best.score > before + _PROGRESS:
+            due = sweep.stirred if len(best.breaks) > _MANY else everywhere
+            continue
+        if not was_whole:
             continue
         # Persistent errors stand in for a break, and a break for them. Only both can change.
         before, start = best.score, best
@@ -140,7 +157,7 @@ def _grown(problem: Problem, solution: Solution) -> Solution:
     """Add the best break, until there are as many as were asked for."""
     while len(solution.breaks) < problem.most:
         count = len(solution.breaks)
-        sweep = _sweep(problem, solution, count, count)
+        sweep = _sweep(problem, solution, count, count, _all_rows(problem))
         if len(sweep.more) == count or (count >= problem.fewest and sweep.more_gain < 0):
             break
         solution = refit(problem, solution, sweep.more, plain(AFRESH))
@@ -154,14 +171,16 @@ def _with_plainer_errors(problem: Problem, start: Solution, is_white: bool, bar:
     for own in rungs:
         own[e.RUN] = own[e.MEMORY] = 0
         if is_white:
-            own[e.PERSISTENCE], own[e.SIGN] = problem.lowest[e.PERSISTENCE], 0
+            own[e.PERSISTENCE] = problem.lowest[e.PERSISTENCE]
             own[e.TREND] = max(own[e.TREND], min(problem.highest[e.TREND], 1))
     found = Solution(start.breaks, rungs, start.coef, 0.0)
     found = refit(problem, found, start.breaks, plain(WAVES))
+    due = _all_rows(problem)
     for _ in range(_MOST_SWEEPS):
-        sweep, before = _sweep(problem, found, problem.fewest, problem.most), found.score
-        if not sweep.has_changed:
+        sweep, before = _sweep(problem, found, problem.fewest, problem.most, due), found.score
+        if not sweep.stirred.any():
             break
+        due = sweep.stirred if len(sweep.breaks) > _MANY else due
         found = refit(problem, found, sweep.breaks, plain(WAVES))
         if found.score > bar or found.score + _CATCHING_UP * (found.score - before) < bar:
             break
@@ -177,7 +196,7 @@ def _as_walk(problem: Problem, start: Solution, breaks: Ints) -> Solution:
     for own in rungs:
         own[e.PERSISTENCE], own[e.GAIN], own[e.CARRY] = e.WALK, e.PURE, 1
         own[e.SHARE], own[e.REACH], own[e.RUN] = e.LEAST_CARRIED, 0, 0
-        own[e.SIDE], own[e.ANCHOR], own[e.SIGN] = e.PLAIN[e.SIDE], 0, 0
+        own[e.SIDE], own[e.ANCHOR] = e.PLAIN[e.SIDE], 0
     return refit(problem, Solution(breaks, rungs, start.coef, 0.0), breaks, plain(NEARBY))
 
 
