@@ -23,7 +23,8 @@ LARGEST_CLASS = 10
 SHORTEST = 2  # rows of a ramp, or of a half-life
 _SMALLEST_SIZE = 3.0  # standard deviations of the noise
 _BEND_SPANS = 8.0  # A bend of a class moves the level by that size in this part of the series.
-_END_ROWS = 10  # A short series has far fewer places where a break could show than it has rows.
+# A short series has far fewer places where a break could show than it has rows.
+_END_ROWS, _FEWEST_PLACES = 10, 8
 _OF_FORM = 1 / 3  # A cycle changes its form by less than its size.
 N_IMPULSES = FADE + N_CYCLE_STATES
 
@@ -74,7 +75,7 @@ def shapes_price(breaks: Ints, previous: int, was_bend: int, length: int) -> flo
 @step
 def places_price(count: int, length: int) -> float:
     """Return minus the log prior of this many breaks at given rows, as the paper has it."""
-    places = max(length - _END_ROWS, length / 4)
+    places = max(length - _END_ROWS, _FEWEST_PLACES)
     return math.log(length) + count * math.log(places) + math.log(max(count, 1))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.events.doubt import cautious_drift
 from cpxr.core.events.layout import Problem, Solution
 from cpxr.core.events.searching.places import places
 from cpxr.core.events.shapes import BEND, DURATION, HOLDS, RAMP, ROW, SHORTEST, STEP, VAGUE_PLACE
@@ -17,6 +18,13 @@ def _normalised(logs: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), float(logs.max() + np.log(weights.sum()))
 
 
+def _profile(tried: Ints, logs: Floats) -> tuple[Ints, Floats, float]:
+    """Return the rows among those tried, their chances, and the log of the sum of their odds."""
+    tried, logs = tried[logs > -np.inf], logs[logs > -np.inf]
+    rows = np.arange(tried[0], tried[-1] + 1)
+    return rows, *_normalised(np.interp(rows, tried, logs.clip(_LEAST)))
+
+
 def evenly(chances: Floats, size: int, rng: np.random.Generator) -> Ints:
     """Draw indexes that are spread evenly over the quantiles, in random order."""
     shares = (rng.permutation(size) + rng.random(size)) / size
@@ -29,16 +37,19 @@ class Neighbourhood:
     def __init__(self, problem: Problem, solution: Solution, has_fixed_count: bool) -> None:
         self.breaks, self.length = solution.breaks, problem.tables.shape[1]
         self._found = found = places(problem, solution)
-        self._rows: list[Ints] = []
-        self._chances: list[Floats] = []
-        totals = np.zeros(len(self.breaks))
-        for j, (rows, logs) in enumerate(zip(found.rows, found.by_row, strict=True)):
-            rows, logs = rows[logs > -np.inf], logs[logs > -np.inf]
-            self._rows.append(np.arange(rows[0], rows[-1] + 1))
-            chances, totals[j] = _normalised(np.interp(self._rows[j], rows, logs.clip(_LEAST)))
-            self._chances.append(chances)
+        profiles = list(map(_profile, found.rows, found.by_row))
+        totals = np.array([total for _, _, total in profiles])
+        is_bend = (self.breaks[:, STEP:DURATION] != 0) @ _ONLY_BEND > 0
         # The criterion credits a bend with a guess at this sum over its places.
-        totals -= VAGUE_PLACE * (self.breaks[:, STEP:DURATION] != 0).dot(_ONLY_BEND).clip(0)
+        totals -= VAGUE_PLACE * is_bend
+        if is_bend.any():
+            # With no jump to mark it, a bend's place is only as sure as the drift is.
+            rungs = [cautious_drift(problem, solution, s) for s in range(len(solution.rungs))]
+            wider = places(problem, solution._replace(rungs=np.array(rungs)))
+            for j in np.flatnonzero(is_bend):
+                profiles[j] = _profile(wider.rows[j], wider.by_row[j])
+        self._rows = [rows for rows, _, _ in profiles]
+        self._chances = [chances for _, chances, _ in profiles]
         gone = np.full(len(totals), -np.inf) if has_fixed_count else found.dropped
         self.exists = np.exp(totals - np.logaddexp(totals, gone))
         starts = np.flatnonzero(self.breaks[:-1, DURATION] == HOLDS)

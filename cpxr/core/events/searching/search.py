@@ -29,6 +29,7 @@ from cpxr.core.events.tuning import AFRESH, NEARBY, WAVES, refit
 
 _WORTH, _PROGRESS = 1e-3, 0.5  # of a change, and of a whole sweep
 _MANY = 8  # Among more breaks, a sweep goes only where the last one made a change.
+_TIGHT_CAP = 20  # Under a lower cap on their number, breaks are added best first.
 _MOST_SWEEPS, _MOST_CHANGES = 60, 12
 _WITHIN_REACH = 9.0  # Errors that suit a change might make up for a loss of this much.
 _HOPELESS = 25.0
@@ -222,7 +223,7 @@ def search(problem: Problem, start: Solution, bar: float) -> tuple[Solution, Sol
         return first, first
     if problem.waves.size:
         first = refit(problem, first, start.breaks, plain(NEARBY))
-    if problem.fewest or problem.most < problem.tables.shape[1]:
+    if problem.fewest or problem.most < min(problem.tables.shape[1], _TIGHT_CAP):
         first = _grown(problem, first)
     best, rival = _climb(problem, first, first, bar)
     for number in range(0 if problem.is_known else _WALK + 1):
