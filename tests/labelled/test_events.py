@@ -31,7 +31,7 @@ def words(fit):
 
 SHAPES = {
     "step": (5.0 * (T >= 120), 5, np.nan, "the level rose by"),
-    "ramp": (15 * np.clip((T - 119) / 20, 0, 1), 15, 20, "over 20 months"),
+    "ramp": (40 * np.clip((T - 119) / 20, 0, 1), 40, 20, "over 20 months"),
     "bend": (0.4 * np.maximum(T - 119, 0), 0, np.nan, "the trend went from"),
     "fade": (-20 * fade(T, 120, 14), -20, 14, "recovered half of it in 14 months"),
     "cycle": (5 * WAVE * (1 + (T >= 120)), 0, np.nan, "amplitude rose"),

@@ -6,8 +6,11 @@ call tree. Here a routine only refers to its callees, and the kernel at the top 
 
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+_OURS = "_ZN4cpxr"  # how the compiled names of this package begin
 
 
 class _Routine(JITCodeLibrary):
@@ -31,6 +34,14 @@ class _Kernel(_Routine):
             JITCodeLibrary.add_linking_library(self, library)
         self.callees = ()
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        # Otherwise the routines' own unlinked code stands in for them in this process, and rounds
+        # differently from the kernel that later processes load.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and function.name.startswith(_OURS):
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
 
 
 def _after_callees(library: _Routine, order: dict[_Routine, None]) -> list[_Routine]:

@@ -19,7 +19,8 @@ def count_unit(y: Floats, step: float, only_whole: bool) -> float:
     units = {1.0: np.inf} if only_whole else {step: _LARGEST_SCALED_COUNT, 1.0: _LARGEST_COUNT}
     for unit, largest in sorted(units.items(), key=lambda item: item[0] != 1):
         counts = y / unit
-        if np.abs(counts - counts.round()).max() < 1e-5 and np.median(counts) < largest:
+        is_whole = np.abs(counts - counts.round()).max() < 1e-5 and counts.max() > 0.5
+        if is_whole and np.median(counts) < largest:
             return unit
     return 0.0
 
