@@ -41,6 +41,7 @@ PRIOR_ROWS = 4.0  # The prior of the variance is worth this many rows.
 # Minus the log priors. Nearly every real series drifts a little, so slow drift is almost free.
 # The traits that can imitate events cost most: fast drift, runs of outliers, and a memory.
 _DRIFT_PRICE, _FAST_PRICE, _NOISY_PRICE, _FAST_GAIN = 0.3, 1.2, 3.0, 0.3
+_BRIEF, _BRIEF_PRICE = 0.9, 0.4  # A plain autoregression below this is the commonest error of all.
 _OUTLIER_PRICE, _SIDE_PRICE, _RUN_PRICES = 3.0, 1.5, np.array([0.0, 4.5, 6.0, 7.5])
 _TREND_PRICE, _STEEP_PRICE, _SEASON_PRICE, _MEMORY_PRICE, _FLAG_PRICE = 2.0, 0.5, 6.0, 18.0, 1.0
 
@@ -106,7 +107,9 @@ def errors_price(rungs: Ints, bends_first: bool) -> float:
         price += _TREND_PRICE
     if rungs[PERSISTENCE]:
         pace = min(VALUES[GAIN, rungs[GAIN]] / _FAST_GAIN, 1.0)
-        price += _DRIFT_PRICE + pace * (_FAST_PRICE + _NOISY_PRICE * (rungs[GAIN] < PURE))
+        is_brief = rungs[GAIN] == PURE and VALUES[PERSISTENCE, rungs[PERSISTENCE]] < _BRIEF
+        fast = _BRIEF_PRICE if is_brief else _FAST_PRICE + _NOISY_PRICE * (rungs[GAIN] < PURE)
+        price += _DRIFT_PRICE + pace * fast
     if rungs[SHARE]:
         price += _OUTLIER_PRICE + _SIDE_PRICE * (rungs[SIDE] != PLAIN[SIDE])
         price += _RUN_PRICES[rungs[RUN]]
