@@ -43,7 +43,7 @@ def test_the_demo_runs(source, python, tmp_path):
     run(python, "-m", "pip", "uninstall", "--yes", "cpxr")
     run(python, "-m", "pip", "install", target)
     done = run(python, "-m", "cpxr")
-    assert "- 1983-07 (" in done.stdout
+    assert "- 1984Q2 (" in done.stdout  # Growth became calmer.
     assert next(tmp_path.glob("*.png")).stat().st_size > 10_000
 
 
