@@ -166,6 +166,7 @@ def test_a_walks_forecast_widens():
 
 
 @pytest.mark.parametrize("kind", ["drift", "recovery", "growth"])
+@pytest.mark.slow
 def test_a_monitor_alarms_at_a_jump_and_not_at_what_the_history_showed(kind):
     rng, t = np.random.default_rng(4), np.arange(300)
     white, jump = rng.normal(size=(20, 300)), 8.0 * (t >= 270)

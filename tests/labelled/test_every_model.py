@@ -140,6 +140,7 @@ def test_lazy_equals_eager(name, never_computes):
 
 
 @every_model
+@pytest.mark.slow
 def test_alone_equals_in_a_panel(name):
     fit = fitted(name)
     alone = fit.sel(site="b") if name in SHARED else fitted(name, data(name).sel(site="b"))
@@ -147,6 +148,7 @@ def test_alone_equals_in_a_panel(name):
 
 
 @every_model
+@pytest.mark.slow
 def test_saved_equals_fresh(name, tmp_path):
     fit = fitted(name)
     fit.to_netcdf(tmp_path / "fit.nc")

@@ -13,6 +13,7 @@ EVERY_KIND = {f"{family}: {name}": k for family in KINDS for name, k in KINDS[fa
 
 
 @pytest.mark.parametrize("name", EVERY_KIND)
+@pytest.mark.slow
 def test_most_series_of_each_kind_are_right(name):
     fit = EVERY_KIND[name].panel(8, seed=7).cp.detect()
     assert sum(EVERY_KIND[name].is_right(np.flatnonzero(row)) for row in fit.is_break.values) >= 6

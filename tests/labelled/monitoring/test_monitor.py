@@ -157,6 +157,7 @@ def test_replays(data_dir, name, date):
     ],
     ids=["rain", "uptime", "coarse sensor"],
 )
+@pytest.mark.slow
 def test_a_noise_that_no_model_has_raises_few_alarms(draw):
     y = draw(np.random.default_rng(0), (30, 400))
     assert cpxr.detect(y[:, :340]).cp.monitor(y).alarm.any("time").mean() <= 0.1
