@@ -122,8 +122,10 @@ class Group:
         if i not in self._events:
             spec, terms = self.spec(i), self.model.terms
             if self.n_factors:
-                design = log_design(self.design, terms) if spec.is_log else self.design
-                views = self._views(Comovement(design, terms), Spec((0, *spec.fixed)))
+                comovement = self.comovement
+                if spec.is_log:
+                    comovement = Comovement(log_design(self.design, terms), terms)
+                views = self._views(comovement, Spec((0, *spec.fixed)))
                 self._events[i] = CorrelatedEvents(self.members, spec, self.model, views)
             else:
                 self._events[i] = Events(self.members, spec, self.model)

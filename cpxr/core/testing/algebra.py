@@ -4,18 +4,10 @@ import math
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step, summing_step
+from cpxr.core.compute.compiled import Floats, Ints, kernel, plain, step
+from cpxr.core.joint.leastsquares import dot
 
 _NEW = 1e-7  # the least length of a direction that a break adds
-
-
-@summing_step
-def dot(left: Floats, right: Floats) -> float:
-    """Return the sum of products."""
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
 
 
 @step

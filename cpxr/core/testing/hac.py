@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, kernel
-from cpxr.core.testing.algebra import dot
+from cpxr.core.joint.leastsquares import dot
 
 MOST_PERSISTENT = 0.97
 _LONGEST_FILTER = 6

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, kernel, routine
+from cpxr.core.joint.leastsquares import dot
 from cpxr.core.models.model import ROWS_PER_TERM
-from cpxr.core.testing.algebra import added_basis, dot, project_out, quadratic_form
+from cpxr.core.testing.algebra import added_basis, project_out, quadratic_form
 from cpxr.core.testing.hac import autoregression, independent_parts, shock_sizes
 from cpxr.core.testing.null import Null
 
