@@ -1,6 +1,7 @@
 """Read dates that were left as text, without ever guessing between day and month."""
 
 import bisect
+import datetime
 import re
 
 import numpy as np
@@ -13,7 +14,10 @@ _DATE_FORMATS = (
     *("%b %Y", "%Y %b", "%d %b %Y", "%b %d %Y", "%Y %b %d"),
     *("%B %Y", "%Y %B", "%d %B %Y", "%B %d %Y", "%Y %B %d"),
 )
-_CLOCK_FORMATS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
+_TIME_OF_DAY = (
+    r"(?i)^(?P<h>[01]?\d|2[0-4]):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?\s?(?P<half>[ap]m)?"
+    r"\s?(?P<zone>z|utc|gmt)?\s?(?:(?P<sign>[-+])(?P<zone_h>[01]?\d):?(?P<zone_m>[0-5]\d)?)?$"
+)
 _YEAR_AND_PART = (
     r"(?P<year>\d{4}) ?[-/:_ ] ?(?P<part>\d\d?)",
     r"(?P<part>\d\d?) ?[-/:_ ] ?(?P<year>\d{4})",
@@ -27,7 +31,7 @@ def read_dates(text: pd.Index) -> pd.DatetimeIndex | None:
     if len(found) < 2:
         return found[0] if found else None
     # 1/1, 2/1 ... 12/1 of each year is even as months, and leaps once a year as days.
-    gaps = [np.diff(np.unique(dates.to_numpy())) / np.timedelta64(1, "D") for dates in found]
+    gaps = [np.diff(np.unique(dates.values)) / np.timedelta64(1, "D") for dates in found]
     if gaps[0].size == 0:
         return None
     spread = np.array([gap.max() / gap.min() for gap in gaps])
@@ -137,20 +141,37 @@ def _by_format(text: pd.Index) -> list[pd.DatetimeIndex]:
                 # Only the order of the rows can confirm the century.
                 if not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
                     continue
-            dates = dates[codes] + clock
+            dates = _in_zone(dates[codes] + clock[0], clock[1])
             if not any(dates.equals(other) for other in found):
                 found.append(dates)
     return found
 
 
-def _time_of_day(text: pd.Index) -> pd.TimedeltaIndex | pd.Timedelta | None:
+def _time_of_day(text: pd.Index) -> tuple[np.ndarray, np.ndarray | None] | None:
+    """Return the time since midnight, and the minutes by which it is ahead of UTC if it says."""
+    times = np.zeros(len(text), "timedelta64[s]")
     if not text.str.contains(":").any():
-        return pd.Timedelta(0, "s")
-    clock = text.str.extract(_CLOCK, expand=False)
+        return times, None
     # A spreadsheet leaves out the time of the rows at midnight.
-    given, times = clock.notna(), np.zeros(len(text), "timedelta64[us]")
-    for pattern in _CLOCK_FORMATS:
-        for found in parsed(clock[given], pattern):
-            times[given] = found - found.normalize()
-            return pd.TimedeltaIndex(times)
-    return None
+    codes, clocks = pd.factorize(text.str.extract(_CLOCK, expand=False).fillna("0:00"))
+    parts = clocks.str.replace(",", ".").str.extract(_TIME_OF_DAY)
+    is_zoned, half = parts["zone"].notna() | parts["sign"].notna(), parts["half"].fillna("")
+    if parts["h"].hasnans or is_zoned.nunique() > 1:
+        return None
+    h, m, s, zone_h, zone_m = (
+        parts[["h", "m", "s", "zone_h", "zone_m"]].astype(float).fillna(0).T.values
+    )
+    if (h[half != ""] > 12).any():
+        return None
+    h = np.where(half != "", h % 12 + 12 * half.isin(["pm", "PM", "Pm"]), h)
+    times = (1e6 * (3600 * h + 60 * m + s)).round().astype("timedelta64[us]")
+    ahead = np.where(parts["sign"].isin(["-"]), -1, 1) * (60 * zone_h + zone_m)
+    return times[codes], ahead[codes].astype("timedelta64[m]") if is_zoned.all() else None
+
+
+def _in_zone(dates: pd.DatetimeIndex, ahead: np.ndarray | None) -> pd.DatetimeIndex:
+    if ahead is None:
+        return dates
+    # Offsets that change with daylight saving can only be read as UTC.
+    zone = datetime.UTC if np.ptp(ahead) else datetime.timezone(ahead[0].item())
+    return (dates - ahead).tz_localize("UTC").tz_convert(zone)
