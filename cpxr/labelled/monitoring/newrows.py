@@ -11,6 +11,7 @@ from cpxr.labelled.reading.alignment import comparable, matching_rows
 from cpxr.labelled.reading.disk.paths import is_path, load
 from cpxr.labelled.reading.floats import taken
 from cpxr.labelled.reading.inputs import Inputs, gather
+from cpxr.labelled.reading.precision.repeats import REPEATS
 from cpxr.labelled.time.coordinates import kind_of, stored_values
 from cpxr.labelled.time.daynumbers import SERIAL_ORIGIN
 from cpxr.labelled.time.decoding import far_reaching, in_calendar
@@ -77,7 +78,8 @@ def _gathered(watch: Watch, new: Any) -> Inputs:
             names = [name for name in wanted.ravel() if name in held] or wanted.ravel().tolist()
     elif isinstance(new, xr.DataArray):
         held = list(map(str, new.coords))
-    needed = [*settings.regressors, *filter(None, [settings.weights])]
+    weights = None if settings.weights == REPEATS else settings.weights  # New rows count their own.
+    needed = [*settings.regressors, *filter(None, [weights])]
     if missing := [name for name in needed if name not in held]:
         raise ValueError(
             f"The fit's regressors or {settings.per or 'weights'} include {missing}, which the new "
@@ -85,7 +87,7 @@ def _gathered(watch: Watch, new: Any) -> Inputs:
             "the series."
         )
     inputs = gather(
-        new, names, watch.dim, settings.regressors, settings.common, settings.weights, settings.per
+        new, names, watch.dim, settings.regressors, settings.common, weights, settings.per
     )
     if "variable" in inputs.y.dims and "variable" not in watch.panel_coords:
         if inputs.y.sizes["variable"] > 1:

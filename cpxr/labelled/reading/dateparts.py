@@ -6,7 +6,7 @@ import pandas as pd
 
 from cpxr.labelled.reading.keys import CALENDAR_PARTS, is_whole
 
-_MONTHS = {
+MONTHS = {
     name.lower(): number
     for names in (calendar.month_name, calendar.month_abbr)
     for number, name in enumerate(names)
@@ -70,6 +70,6 @@ def _numbers(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "iuf":
         return column
     text = column.astype(str).str.strip().str.lower()
-    numbers = text.str.rstrip(".").map(_MONTHS).astype(float)
+    numbers = text.str.rstrip(".").map(MONTHS).astype(float)
     numbers = numbers.fillna(text.str.extract(_COUNTED, expand=False).astype(float))
     return numbers if numbers.count() == column.count() else column

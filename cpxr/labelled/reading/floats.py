@@ -10,7 +10,7 @@ import xarray as xr
 from cpxr.labelled.reading import rasters
 
 _DECORATED_NUMBER = re.compile(
-    r"\s*[-+(\u2212]?[$€£¥]?\s?-?\d+([,.'\s]\d{3})*([.,]\d+)?\s?[%$€£¥]?[-)]?\s*"
+    r"\s*[-+(<>\u2212]?[$€£¥]?\s?-?\d+([,.'\s]\d{3})*([.,]\d+)?\s?[%$€£¥]?[-)]?\s*"
 )
 _LARGEST_CHUNK_BYTES = 2**27
 

@@ -40,13 +40,19 @@ def with_text_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(names, axis="columns")
 
 
+def time_of(frame: pd.DataFrame, dim: str | None) -> tuple[int, str]:
+    """Return the level of the index that is the time, and a name for it."""
+    names = [None if name is None else text_name(name) for name in frame.index.names]
+    at = _time_level(names, [frame.index.get_level_values(k) for k in range(len(names))], dim)
+    return at, names[at] or ("index" if "time" in frame.columns else "time")
+
+
 def from_frame(frame: pd.DataFrame, dim: str | None) -> tuple[xr.Dataset, str]:
     """Return the columns as variables, and the time's name. Other index levels are a panel."""
     index = frame.index
     names = [None if name is None else text_name(name) for name in index.names]
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    at = _time_level(names, levels, dim)
-    dim = names[at] or ("index" if "time" in frame.columns else "time")
+    at, dim = time_of(frame, dim)
     dims = [dim if k == at else name or f"level_{k}" for k, name in enumerate(names)]
     columns = {name: _plain(column) for name, column in frame.items() if name not in dims}
     if index.nlevels == 1:

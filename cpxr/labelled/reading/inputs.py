@@ -16,13 +16,15 @@ from cpxr.labelled.reading import (
     frames,
     keys,
     longtables,
+    rasters,
     regressors,
     selection,
     tables,
+    widetables,
 )
 from cpxr.labelled.reading.alignment import aligned
 from cpxr.labelled.reading.disk.paths import is_path, load
-from cpxr.labelled.reading.precision import rates, rowweights
+from cpxr.labelled.reading.precision import rates, repeats, rowweights
 from cpxr.labelled.reading.series import RESERVED, sorted_series
 
 __all__ = ["RESERVED", "Inputs", "gather"]
@@ -74,7 +76,8 @@ def gather(
     # The weights ride with the regressors until both are on the series' rows.
     weighing = rowweights.listed(weights)
     items = [*weighing, *regressors.listed(exog, obj)]
-    doubt = ""
+    own = [item for item in items if isinstance(item, str)]
+    obj, doubt = widetables.unfolded(obj, [*(asked or []), *own], dim, common), ""
     if isinstance(obj, pd.Series | pd.DataFrame):
         obj, dim, items = from_pandas(obj, dim, asked or [], items, common)
     elif not isinstance(obj, xr.Dataset | xr.DataArray):
@@ -84,7 +87,6 @@ def gather(
             checks.warn(doubt)
     source, series = selection.as_dataset(obj, asked)
 
-    own = [item for item in items if isinstance(item, str)]
     candidates = series or selection.numeric_variables(source, own)
     source, dim = selection.with_dimension(source, candidates, dim)
     weighing, items = items[: len(weighing)], items[len(weighing) :]
@@ -92,7 +94,7 @@ def gather(
     if not series:
         skipped = {dim, *own, *(name for name, _ in named)}
         series = [k for k in candidates if k not in skipped and dim in source.variables[k].dims]
-        series = keys.without_keys(source, series)
+        series = keys.without_keys(source, rasters.without_flags(source, series))
     if not series:
         raise ValueError(
             f"There is no series: no numeric variable along {dim!r} that is not a regressor. "
@@ -106,6 +108,9 @@ def gather(
     if weighing:
         found = rowweights.on_series(source, weighing[0], result, given, per or "weights")
         inputs = replace(inputs, y=rates.of(result, found, per) if per else result, weights=found)
+    if repeats.REPEATS in result.dims:
+        result, means, sums = repeats.averaged(inputs.y, inputs.exog, inputs.weights)
+        inputs = replace(inputs, y=result, exog=means, weights=sums)
     # In a panel, one series' infinity becomes its status and must not stop the others.
     if result.size == result.sizes[dim]:
         _refuse_infinities(result, "y" if name is None else repr(name))
@@ -142,11 +147,15 @@ def from_pandas(
             frame = frame.set_axis(frame.index.astype(np.int64))
     if frames.counts_rows(frame.index) and frame.index.is_unique:
         _check_timeless(frame, used, common)
-    elif obj.ndim == 2:
-        was_flat = frame.index.nlevels == 1
-        frame = longtables.indexed_by_series(frame, used, common)
-        if was_flat and frame.index.nlevels > 1:
-            dim = dim or frames.text_name(frame.index.names[0])
+    elif not frame.index.is_unique:
+        at, _ = frames.time_of(frame, dim)
+        if obj.ndim == 2:
+            frame = longtables.indexed_by_series(frame, used, common)
+            if not frames.counts_rows(frame.index):
+                longtables.check_repeats(frame, used, bool(asked))
+        frame = repeats.numbered(frame, dim or frame.index.names[at], used, bool(asked))
+        if frame.index.nlevels > 1:
+            dim = dim or frames.text_name(frame.index.names[at])
     dataset, found = frames.from_frame(frame, dim)
     if dim not in (None, found):
         choices = [*dataset.dims, *(dataset.data_vars if obj.ndim == 2 else [])]

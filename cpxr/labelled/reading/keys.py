@@ -19,6 +19,14 @@ CALENDAR_PARTS = {
     **dict.fromkeys(("month", "mon", "mo", "monat", "mois", "mes"), "month"),
     **{name: name for name in ("period", "week", "doy", "day", "hour", "minute")},
 }
+_YEAR_NAME = re.compile(
+    r"(f|fiscal|cal|calendar|data)?(year|yr)q?|fy|jahr|ann[eé]e|a[nñ]n?o|jaar|.*[\W_](year|yr)"
+)
+
+
+def is_year_name(name: str) -> bool:
+    """Say whether a column's name is a word for the year."""
+    return bool(_YEAR_NAME.fullmatch(name.strip().lower().removesuffix("s")))
 
 
 def is_whole(column: pd.Series) -> bool:

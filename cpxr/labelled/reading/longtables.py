@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from cpxr.labelled import checks
+from cpxr.labelled.reading.floats import holds_numbers
 from cpxr.labelled.reading.frames import TIME_NAMES
 from cpxr.labelled.reading.keys import CALENDAR_PARTS, is_whole
 
@@ -24,7 +26,9 @@ def indexed_by_series(frame: pd.DataFrame, used: Collection[str], common: Any) -
     free = frame[[name for name in frame.columns if name not in used]]
     if isinstance(common, str) and common in free.columns:
         key = common
-    elif frame.index.nlevels == 1 and (keys := series_keys(free, frame.index)):
+    elif frame.index.nlevels == 1 and (
+        keys := series_keys(free, frame.index) or _keys_with_repeats(free, frame.index)
+    ):
         key, time = keys[0], frame.index.name or "time"
         if any(_n_pairs(free[key], free[other]) > free[key].nunique() for other in keys[1:]):
             raise ValueError(
@@ -68,6 +72,55 @@ def series_keys(frame: pd.DataFrame, times: pd.Index) -> list[str]:
         if is_evident and 3 * size <= n_rows and _n_pairs(column, times) == n_rows:
             sizes[name] = size
     return [name for name, size in sizes.items() if size == min(sizes.values())]
+
+
+def check_repeats(frame: pd.DataFrame, used: Collection[str], has_y: bool) -> None:
+    """Refuse repeated times if a column may explain them, as averages would then mix things."""
+    if frame.index.is_unique:
+        return
+    free = frame[[name for name in frame.columns if name not in used]]
+    if not has_y and len(numbers := free.select_dtypes(["number", "bool"]).columns) == 1:
+        free = free.drop(columns=numbers)  # It is the series.
+    if names := _dividers(free, frame.index):
+        time = [name or "time" for name in frame.index.names]
+        raise ValueError(
+            f"{time[0]!r} has repeated timestamps, the first being "
+            f"{frame.index[frame.index.duplicated()][0]}, and their rows differ in {names}. If "
+            f"that names the series, use .set_index({[*names, *time]}). If it is part of the time, "
+            "join the two. Otherwise drop it, and the rows will be averaged."
+        )
+
+
+def _dividers(frame: pd.DataFrame, times: pd.Index) -> list[str]:
+    """List the columns that differ within a time as labels do, and not as measurements do."""
+    n_rows, n_times, names = len(times), times.nunique(dropna=False), []
+    for name, column in frame.items():
+        size, n_pairs = column.nunique(dropna=False), _n_pairs(column, times)
+        is_text = column.dtype.kind == "O" and not holds_numbers(
+            xr.Variable("_", column.to_numpy())
+        )
+        is_key = is_whole(column) and n_rows - n_pairs < 0.1 * (n_rows - n_times) - 1
+        is_key = is_key and (n_rows - n_times) / size > 7  # Or else chance would do as well.
+        is_label = 1.5 * size <= n_rows and (is_text or is_key or _is_crossed(column, times))
+        if n_pairs > n_times and (is_label or _is_part_of_the_time(name, column)):
+            names.append(name)
+    return names
+
+
+def _keys_with_repeats(frame: pd.DataFrame, times: pd.Index) -> list[str]:
+    """List the columns of text that name the series, though a series repeats some times."""
+    names = _dividers(frame, times)
+    for name in names:
+        column, first = frame[name], frame[names[0]]
+        is_key = column.dtype.kind == "O" and _is_crossed(column, times)
+        if not is_key or _is_part_of_the_time(name, column) or not _is_fixed(column, first):
+            return []
+    return names
+
+
+def _is_crossed(column: pd.Series, times: pd.Index) -> bool:
+    """Say whether nearly every time has every label."""
+    return _n_pairs(column, times) >= 0.9 * column.nunique(dropna=False) * times.nunique()
 
 
 def warn_if_chained(frame: pd.DataFrame, used: Collection[str]) -> None:

@@ -44,6 +44,28 @@ def warn_if_packed(variable: xr.Variable, what: str) -> None:
         )
 
 
+def without_flags(source: xr.Dataset, names: list[str]) -> list[str]:
+    """Leave out the variables that rate the quality of others, if any others remain."""
+    described = (str(v.attrs.get("ancillary_variables", "")) for v in source.variables.values())
+    ancillary, flags = " ".join(described).split(), []
+    for name in names:
+        attrs, encoding = source[name].attrs, source[name].encoding
+        stored = getattr(encoding.get("dtype"), "kind", source[name].dtype.kind)
+        if (
+            {"flag_values", "flag_masks", "flag_meanings"} & {*attrs}
+            or str(attrs.get("standard_name")).endswith(("status_flag", "quality_flag"))
+            or (name in ancillary and stored in "iub" and "scale_factor" not in encoding)
+        ):
+            flags.append(name)
+    if not 0 < len(flags) < len(names):
+        return names
+    checks.warn(
+        f"Skipped {flags}: they are flags, and mask nothing. Name the series with y= to include "
+        "them, or to silence this."
+    )
+    return [name for name in names if name not in flags]
+
+
 def projection_coords(source: xr.Dataset, series: xr.Variable) -> dict[Hashable, xr.Variable]:
     """Return the variables that hold a series' projection, marked so that results name them."""
     mapping = series.attrs.get("grid_mapping", series.encoding.get("grid_mapping"))

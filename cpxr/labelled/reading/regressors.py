@@ -37,6 +37,8 @@ def on_rows(exog: Any, before: pd.Index, after: pd.Index) -> Any:
     if isinstance(exog, Mapping):
         return {name: on_rows(values, before, after) for name, values in exog.items()}
     if isinstance(exog, pd.Series | pd.DataFrame):
+        if not before.is_unique and exog.index.equals(before):
+            return exog.set_axis(after)
         if not (frames.counts_rows(before) and frames.counts_rows(exog.index)):
             return exog
         if exog.ndim == 2:

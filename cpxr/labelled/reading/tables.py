@@ -1,6 +1,5 @@
 """Find the time among the columns of a table."""
 
-import re
 from collections.abc import Collection
 
 import numpy as np
@@ -9,16 +8,19 @@ import pandas as pd
 from cpxr.labelled import checks
 from cpxr.labelled.reading.dateparts import joined_dates, part_columns
 from cpxr.labelled.reading.frames import TIME_NAMES, counts_rows
-from cpxr.labelled.reading.keys import CALENDAR_PARTS, SAVED_INDEX, is_saved_counter, is_whole
+from cpxr.labelled.reading.keys import (
+    CALENDAR_PARTS,
+    SAVED_INDEX,
+    is_saved_counter,
+    is_whole,
+    is_year_name,
+)
 from cpxr.labelled.reading.longtables import series_keys
 from cpxr.labelled.time import daynumbers
 from cpxr.labelled.time.coordinates import holds_dates, holds_decimal_years
 from cpxr.labelled.time.numberdates import spell_plain_dates
 from cpxr.labelled.time.textdates import are_years, first_stray
 
-_YEAR_NAME = re.compile(
-    r"(f|fiscal|cal|calendar|data)?(year|yr)q?|fy|jahr|ann[eé]e|a[nñ]n?o|jaar|.*[\W_](year|yr)"
-)
 _JOINED = "date"  # the name of a time that is joined from a year and its parts
 _STEP_NAMES = {"t", "step", "wave", *CALENDAR_PARTS}
 
@@ -58,7 +60,7 @@ def _indexed(frame: pd.DataFrame, dim: str | None, used: Collection[str]) -> pd.
     column = _time_column(free)
     if column is None:
         return frame
-    is_divided = _is_year_name(column) and (dim == _JOINED or not free[column].is_unique)
+    is_divided = is_year_name(column) and (dim == _JOINED or not free[column].is_unique)
     if is_divided and (parts := part_columns(frame)):
         dates = None if _JOINED in frame else joined_dates(free[column], filled[parts])
         is_long = _is_long(filled[list(dict.fromkeys([*free, *parts]))], [column, *parts])
@@ -104,9 +106,11 @@ def _time_column(frame: pd.DataFrame) -> str | None:
         numeric = [name for name in dated if frame[name].dtype.kind in "iuf"]
         rare = [name for name in numeric if not spell_plain_dates(pd.Index(frame[name]))]
         dated = [name for name in dated if name not in rare] or dated
+        # Dates that most rows lack, such as those of a flood's second peak, are remarks.
+        dated = [name for name in dated if frame[name].count() > len(frame) / 2] or dated
     if len(dated) > 1:
         raise ValueError(f"Several columns hold dates: {dated}. Name the time with dim=.")
-    years = [k for k in frame.columns if _is_year_name(k) and _holds_years(frame[k])]
+    years = [k for k in frame.columns if is_year_name(k) and _holds_years(frame[k])]
     saved = [k for k in frame.columns if SAVED_INDEX.fullmatch(k) and _holds_time(frame[k])]
     # A firm's founding year is constant, and so not the time.
     years.sort(key=lambda name: -frame[name].nunique())
@@ -121,10 +125,6 @@ def _spoiled_dates(frame: pd.DataFrame) -> str | None:
             if (holds_dates(text[:5]) or holds_dates(text[-5:])) and first_stray(text) is not None:
                 return name
     return None
-
-
-def _is_year_name(name: str) -> bool:
-    return bool(_YEAR_NAME.fullmatch(name.strip().lower().removesuffix("s")))
 
 
 def _holds_years(column: pd.Series) -> bool:

@@ -133,7 +133,7 @@ def panel_dimensions(
     if pd.api.types.is_list_like(y) and len(y):
         return {name: _panel(obj, gather(hollow, name, dim).y) for name in y}
     try:
-        first = gather(hollow, y, dim).y
+        first = gather(hollow, y, dim, common="variable").y
     except ValueError as error:
         if y is not None or "cannot share a fit" not in str(error):
             raise
@@ -154,7 +154,8 @@ def _stacks(dataset: xr.Dataset, dim: Hashable | None) -> list[xr.DataArray]:
     for shape in dict.fromkeys(shapes.values()):
         others = [name for name in shapes if shapes[name] != shape and name != dim]
         with suppress(ValueError, TypeError):
-            stacks.append(gather(dataset.drop_vars(others), None, dim).y)
+            # With `common`, variables named after months stay side by side.
+            stacks.append(gather(dataset.drop_vars(others), None, dim, common="variable").y)
     return stacks
 
 

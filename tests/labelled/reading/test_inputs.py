@@ -341,7 +341,7 @@ def other(labels):
 
 REFUSED = [
     (series()[[0, 1, 1]], {}, "repeated timestamp.*1947-02-01"),
-    (panel().to_dataframe("y").droplevel("site"), {}, "repeated timestamp.*set_index"),
+    (pd.concat([pd.DataFrame({"y": X})] * 2), {}, "repeated timestamp.*set_index"),
     (series(DATES.where(X != -4)), {}, "missing timestamp.*row 4"),
     (spoiled(np.inf), {}, "infinite at time=1947-03-01"),
     (series(), {"exog": spoiled(-np.inf).rename("x")}, "exog is infinite"),

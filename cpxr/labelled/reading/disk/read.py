@@ -6,6 +6,7 @@ import xarray as xr
 
 from cpxr.labelled.reading.disk.paths import load
 from cpxr.labelled.reading.inputs import from_pandas
+from cpxr.labelled.reading.precision import repeats
 from cpxr.labelled.reading.series import sorted_time
 
 
@@ -40,5 +41,7 @@ def read(path: str | os.PathLike[str]) -> xr.Dataset:
         return table
     dataset, dim, _ = from_pandas(table, None, [], [], None)
     assert isinstance(dataset, xr.Dataset)
+    if repeats.REPEATS in dataset.dims:
+        dataset = repeats.as_means(dataset)
     time, order = sorted_time(dataset, dim)
     return dataset.isel({dim: order}).assign_coords({dim: time})
