@@ -16,12 +16,17 @@ _NUMBER = re.compile(
     rf"(?P<after>[%‰{CURRENCIES}]|°?[^\W\d_]{{1,4}}(?:/[^\W_]{{1,3}})?)?(?P<close>\))?"
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-_DATE = re.compile(rf"(?i)(?=.*\d)([-\d\s./:,+_]|{_MONTH}|[ap]m|utc|fy|[tzqwmhs](?![a-z]))+")
+_DATE = re.compile(rf"(?i)(?=.*\d)([-\d\s./:,+_]|{_MONTH}|[ap]m|utc|gmt|fy|[tzqwmhs](?![a-z]))+")
 _DIGITS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}((,\d\d)*(,\d{3})+|( \d{3})+|('\d{3})+))(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}((\.\d{3})+|( \d{3})+|('\d{3})+))(,\d+)?"),
 }
+_LIMIT = re.compile(r"\s*([<>≤≥])=? ?(?=[-.,\d])")
 _PLAIN_FORMS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+
+
+class Days(float):
+    """A workbook's duration, which may also be a time of day."""
 
 
 class Number(NamedTuple):
@@ -34,6 +39,11 @@ class Number(NamedTuple):
 def is_gap(cell: Any) -> bool:
     """Say whether a cell is empty, or has a common mark for a missing value."""
     return cell is None or (isinstance(cell, str) and bool(_GAPS.fullmatch(cell.strip())))
+
+
+def is_limit(cell: Any) -> bool:
+    """Say whether a cell gives only a bound on its number, as <1 does."""
+    return isinstance(cell, str) and bool(_LIMIT.match(cell))
 
 
 def is_value(cell: Any) -> bool:
@@ -52,10 +62,17 @@ def as_number(cell: Any) -> Number | None:
     --------
     >>> as_number("($1,200)")
     Number(values={'.': -1200.0, ',': -1.2}, unit='$')
+    >>> as_number("<1").values["."]
+    0.5
     """
     if not isinstance(cell, str):
         return Number(dict.fromkeys(_DIGITS, float(cell)))
     text = unicodedata.normalize("NFKC", cell).translate(_PLAIN_FORMS).strip()
+    if limit := _LIMIT.match(text):
+        if (bound := as_number(text[limit.end() :])) is None or limit[1] in ">≥":
+            return bound
+        # What is below a limit of detection lies between that and 0.
+        return Number({k: min(value, value / 2) for k, value in bound.values.items()}, bound.unit)
     if re.fullmatch(r"(?i)[-+]?inf(inity)?", text):
         return Number(dict.fromkeys(_DIGITS, float(text)))
     if not (match := _NUMBER.fullmatch(text)):
