@@ -2,29 +2,36 @@
 
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpxr.labelled import checks
-from cpxr.labelled.reading.disk.headers import UNNAMED, is_row_of_times, text_of
+from cpxr.labelled.reading.disk.headers import UNNAMED, text_of
 from cpxr.labelled.reading.disk.layout import Table
-from cpxr.labelled.reading.disk.numbers import Numbers, are_numbers
+from cpxr.labelled.reading.disk.numbers import Numbers, are_numbers, warn_of_marks
+from cpxr.labelled.reading.disk.spellings import Days, as_number
 from cpxr.labelled.reading.frames import UNITS
+from cpxr.labelled.reading.widetables import times_among, turned
 from cpxr.labelled.time import daynumbers
 from cpxr.labelled.time.coordinates import holds_dates
 from cpxr.labelled.time.textdates import read_dates
 
-_CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?")
+_CLOCK = re.compile(r"(?i)\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?\s?([ap]m)?\s?(z|utc|gmt)?([-+][\d:]+)?")
+_CLOCK_NAME = re.compile(r"(?i)^(time( of day)?|clock|(uhr)?zeit|heure|hora|tijd)$")
 _YEAR = re.compile(r"(?<!\d)(1[6-9]|20)\d\d(?!\d)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
 def typed_table(table: Table, separator: str | None) -> pd.DataFrame:
     """Return the table as `detect` takes it, with any units in its `attrs`."""
-    cells = table.cells
+    times = times_among(table.cells.columns)
+    cells = table.cells if times else _with_clock(table.cells)
     numbers = {name: Numbers(column) for name, column in cells.items() if are_numbers(column)}
+    warn_of_marks(numbers)
     marks = {mark for column in numbers.values() if (mark := column.evident_mark)}
     columns = {
         name: numbers[name].values(marks, separator) if name in numbers else _text(column)
@@ -32,12 +39,11 @@ def typed_table(table: Table, separator: str | None) -> pd.DataFrame:
     }
     frame = pd.DataFrame(columns).reset_index(drop=True)
     _warn_of_codes(frame)
-    if is_row_of_times(times := [name for name in frame if name[0].isdigit() or _is_date(name)]):
-        return _turned(frame, times)
-    frame = _with_clock(frame)
+    if times:
+        return turned(frame, times)
     if UNNAMED in frame and "time" not in frame and holds_dates(pd.Index(frame[UNNAMED].dropna())):
         frame = frame.rename(columns={UNNAMED: "time"})
-    frame = frame.assign(**{name: _as_time(name, column) for name, column in frame.items()})
+    frame = pd.DataFrame({name: _as_time(name, column) for name, column in frame.items()})
     _warn_if_undated(frame)
     frame.attrs[UNITS] = table.units | {k: found.unit for k, found in numbers.items() if found.unit}
     return frame
@@ -64,46 +70,50 @@ def _warn_of_codes(frame: pd.DataFrame) -> None:
         )
 
 
-def _is_date(name: str) -> bool:
-    return bool(re.search(r"\d\d", name)) and holds_dates(pd.Index([name], dtype=object))
-
-
-def _turned(frame: pd.DataFrame, times: list[str]) -> pd.DataFrame:
-    """Turn a table that has a row for each series and a column for each time."""
-    frame = frame.dropna(how="all")
-    labels = frame.drop(columns=times)
-    keys = [name for name, column in labels.items() if column.is_unique and not column.hasnans]
-    if labels.shape[1] and not keys:
-        raise ValueError(
-            f"The times run along the header, but none of {list(labels.columns)} has a different "
-            "name for each row. Add a column that has."
-        )
-    keys.sort(key=lambda name: labels[name].dtype.kind != "O")
-    names = labels[keys[0]].astype(str) if keys else [f"row {k + 1}" for k in range(len(frame))]
-    checks.warn("The times run along the header, so each row was read as a series.")
-    turned = frame[times].set_axis(list(names)).T.infer_objects()
-    is_years = all(re.fullmatch(r"\d{4}(\.0)?", time) for time in times)
-    index = pd.Index([int(time[:4]) for time in times] if is_years else times)
-    return turned.set_axis(index.rename("year" if is_years else "time"))
-
-
-def _with_clock(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_clock(cells: pd.DataFrame) -> pd.DataFrame:
     """Join a column of days that repeat with one of the time of day."""
-    texts = {k: v.dropna() for k, v in frame.items() if v.dtype.kind == "O"}
-    texts = {k: v for k, v in texts.items() if pd.api.types.infer_dtype(v) == "string" and len(v)}
-    clocks = [name for name, text in texts.items() if all(map(_CLOCK.fullmatch, text))]
-    days = [k for k, text in texts.items() if k not in clocks and holds_dates(pd.Index(text[:50]))]
-    if len(clocks) != 1 or len(days) != 1 or texts[days[0]].is_unique:
-        return frame
-    clock = frame[clocks[0]].str.replace(r"^(\d):", r"0\1:", regex=True)
-    return frame.assign(**{days[0]: frame[days[0]] + " " + clock}).drop(columns=clocks)
+    first = {name: column[column.fillna("") != ""] for name, column in cells.iloc[:50].items()}
+    days = [
+        name
+        for name, some in first.items()
+        if all(isinstance(cell, str) and as_number(cell) is None for cell in some)
+        and holds_dates(pd.Index(some, dtype=object))
+        and not some.str.contains(":").any()
+        and 2 * len(some) > len(cells[:50])
+    ]
+    if len(days) != 1 or not (text := cells[days[0]].map(text_of))[text != ""].duplicated().any():
+        return cells
+    names = [k for k, some in first.items() if len(some) and all(_clock(c, k) for c in some)]
+    if len(names) != 1 or names == days:
+        return cells
+    clock = cells[names[0]].map(lambda cell: _clock(cell, names[0]) or text_of(cell))
+    return cells.assign(**{days[0]: (text + " " + clock).str.strip()}).drop(columns=names)
+
+
+def _clock(cell: Any, name: str) -> str | None:
+    """Return a time of day as text. A workbook may hold it as a fraction of the day."""
+    if _CLOCK.fullmatch(text := text_of(cell)):
+        return text.replace("h", ":")
+    if text == "1900-01-01":  # as a workbook holds the midnight that ends a day
+        return "24:00"
+    is_time = isinstance(cell, Days) or _CLOCK_NAME.search(name)
+    if is_time and text and (number := as_number(cell)):
+        seconds = round(86_400 * min(number.values.values()))
+        if 0 <= seconds <= 86_400 and not number.unit:
+            return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return None
 
 
 def _as_time(name: str, column: pd.Series) -> pd.Series:
     """Read a Unix time, and speak up about a time that cannot be read as dates."""
     present = pd.Index(column.dropna())
     if column.dtype.kind == "O":
-        is_text = pd.api.types.infer_dtype(present) == "string" and not present[0].isdigit()
+        is_text = pd.api.types.infer_dtype(present) == "string" and len(present) > 0
+        is_text = is_text and not present[0].isdigit()
+        # Old records give only the year or the month.
+        if is_text and all(map(_ISO.fullmatch, present)) and present.str.contains("-00").any():
+            checks.warn(f"{name!r} has dates with 00 for the month or the day, read as the first.")
+            return column.str.replace("-00", "-01")
         if is_text and holds_dates(present[:50]) and _is_ambiguous(present.unique()):
             checks.warn(
                 f"{name!r} has dates such as {present[0]!r}, in which either the day or the month "

@@ -5,17 +5,19 @@ import unicodedata
 from collections import Counter
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from cpxr.labelled import checks
 from cpxr.labelled.reading.disk.spellings import CURRENCIES, is_gap
 from cpxr.labelled.reading.frames import TIME_NAMES
-from cpxr.labelled.time.coordinates import holds_dates
 
 UNNAMED = "Unnamed: 0"  # as pandas calls it, so that it is known for a saved index
 _MOST_ROWS = 4  # of a header
-_FEWEST_TIMES = 8
+# A column's format or type, as in USGS's 10d, Fortran's F8.2, C's %d and R's <dbl>.
+_FORMAT = re.compile(
+    r"(?i)\d*[sdn]|[aifeg]\d+(\.\d+)?|%[-\d.]*[a-z]+|<\w+>|:?-{3,}:?|(u?int|float|datetime)\d*"
+    r"|str(ing)?|text|char(acter)?|integer|long|double|real|num(ber|eric)|date|bool(ean)?"
+)
 _UNIT = re.compile(
     rf"(?i)[(\[].*[)\]]|\W+|[%°{CURRENCIES}].{{0,4}}|\w{{1,3}}/\w{{1,3}}|[kmc]?[mgwl][23²³]?|[km]wh"
     r"|m?s|min|h|v|hz"
@@ -36,20 +38,15 @@ def text_of(cell: Any) -> str:
     return cell.strip() if isinstance(cell, str) else "" if pd.isna(cell) else str(cell)
 
 
-def is_row_of_times(names: list[str]) -> bool:
-    """Say whether names are years or dates, as in a table that has a row for each series."""
-    if len(names) < _FEWEST_TIMES or len(set(names)) < len(names):
-        return False
-    if all(re.fullmatch(r"(1[6-9]|2[0-2])\d\d(\.0)?", name) for name in names):
-        return np.ptp(np.sign(np.diff(np.array(names, float)))) == 0
-    return holds_dates(pd.Index(names, dtype=object))
-
-
 def find_header(above: pd.DataFrame, body: pd.DataFrame, key: int) -> Header:
     """Name each column of `body` that holds anything. `key` is its first column of values."""
     used = [k for k in body if any(map(text_of, body[k].to_numpy()))]
     rows = above.iloc[-_MOST_ROWS:].map(_name)
     rows[0] = [re.sub(r"^# ?(?=\w)", "", name) for name in rows[0]]  # a header in a comment
+    key = key if key in used else used[0]
+    is_format = rows[used].map(lambda name: bool(_FORMAT.fullmatch(name))).all(axis="columns")
+    is_under_names = (rows[used] != "").all(axis="columns").shift(fill_value=False)
+    rows = rows[~(is_format & is_under_names & (len(used) > 1))]
     line = _line_of_names(rows[used], key)
     if line is None:
         checks.warn("The table has no header, so its columns are named by their numbers.")

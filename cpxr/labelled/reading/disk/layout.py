@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cpxr.labelled import checks
-from cpxr.labelled.reading.disk.headers import find_header, is_row_of_times, text_of
+from cpxr.labelled.reading.disk.headers import find_header, text_of
 from cpxr.labelled.reading.disk.spellings import is_gap, is_value
 from cpxr.labelled.reading.files import SUMMARY
+from cpxr.labelled.reading.widetables import times_among
 
 _SAMPLE, _MOST_COLUMNS = 100, 4  # rows and columns that tell which rows are data
-_NEARBY = 5  # rows
+_NEARBY, _MOST_TITLES = 5, 100  # rows
+_NO_NUMBERS = "There are no rows of numbers. Check that this is the right file."
 
 
 class Table(NamedTuple):
@@ -25,19 +27,12 @@ class Table(NamedTuple):
 class _Rows:
     """What each row holds in the columns that are mostly numbers or dates."""
 
-    def __init__(self, cells: pd.DataFrame) -> None:
+    def __init__(self, cells: pd.DataFrame, times: list[int]) -> None:
         self.cells = cells
-        sample = cells.iloc[np.unique(np.linspace(0, len(cells) - 1, _SAMPLE).astype(int))]
-        kinds = sample.map(_kind).to_numpy()
-        kinds = kinds[(kinds > 0).any(axis=1)]
-        # Notes may outnumber a short table's rows, but they are narrower.
-        widths = (kinds != 0).sum(axis=1)
-        kinds = kinds[2 * widths >= np.median(widths)] if len(kinds) else kinds
-        columns = np.flatnonzero(kinds.sum(axis=0) > 0)
-        if not len(columns):
-            raise ValueError("There are no rows of numbers. Check that this is the right file.")
-        self.key = cells.columns[columns[0]]  # the time, as a rule
-        kinds = np.column_stack([_kinds(cells.iloc[:, k]) for k in columns[:_MOST_COLUMNS]])
+        # Under times, a row may have its only values in any column.
+        columns = times or _columns_of_values(cells)[:_MOST_COLUMNS]
+        self.key = columns[0]  # the time, as a rule
+        kinds = np.column_stack([_kinds(cells[k]) for k in columns])
         self.has_key, self.has_values = kinds[:, 0] > 0, kinds.max(axis=1) > 0
         self.n_words = (kinds < 0).sum(axis=1)
         self.is_data = self.has_key | (self.has_values & (self.n_words == 0))
@@ -61,14 +56,24 @@ def find_table(cells: pd.DataFrame) -> Table:
     is_blank = _blank_rows(cells)
     if is_blank.all():
         raise ValueError("The file is empty. Save or export it again.")
-    rows = _Rows(cells[~is_blank])
-    first = rows.first()
-    above, below = rows.cells.iloc[:first], rows.cells.iloc[first:]
-    if _is_header_of_numbers(rows, first):
-        above, below, first = rows.cells.iloc[: first + 1], below.iloc[1:], first + 1
+    filled = cells[~is_blank]
+    at, times = _header_of_times(filled)
+    rows = _Rows(filled, times)
+    if times:
+        first = at + 1
+        while first < len(filled) and rows.n_words[first] and not rows.has_values[first]:
+            first += 1
+    else:
+        first = rows.first()
+        first += _is_header_of_numbers(rows, first)
+    if not rows.is_data[first:].any():
+        raise ValueError(_NO_NUMBERS)
+    above, below = filled.iloc[:first], filled.iloc[first:]
     is_extra = _extra_rows(rows, first, above)
+    if is_extra.all():
+        raise ValueError(_NO_NUMBERS)
     body = below[~is_extra]
-    header = find_header(above, body, rows.key)
+    header = find_header(above.iloc[at : at + 1] if times else above, body, rows.key)
     _say_skipped(pd.concat([above.drop(index=header.lines), below[is_extra]]))
     _check_one_table(rows, body)
     # An empty row of the table's own width is a missing value, if there is no time to say so.
@@ -78,6 +83,30 @@ def find_table(cells: pd.DataFrame) -> Table:
     body = pd.concat([body, cells[within]]).sort_index() if within.any() else body
     body = body[list(header.names)].set_axis(list(header.names.values()), axis="columns")
     return Table(body, header.units)
+
+
+def _columns_of_values(cells: pd.DataFrame) -> list[int]:
+    sample = cells.iloc[np.unique(np.linspace(0, len(cells) - 1, _SAMPLE).astype(int))]
+    kinds = sample.map(_kind).to_numpy()
+    kinds = kinds[(kinds > 0).any(axis=1)]
+    # Notes may outnumber a short table's rows, but they are narrower.
+    widths = (kinds != 0).sum(axis=1)
+    kinds = kinds[2 * widths >= np.median(widths)] if len(kinds) else kinds
+    if not (columns := np.flatnonzero(kinds.sum(axis=0) > 0).tolist()):
+        raise ValueError(_NO_NUMBERS)
+    return columns
+
+
+def _header_of_times(cells: pd.DataFrame) -> tuple[int, list[int]]:
+    """Return the row and the columns of the times, if they are in the first row that is wide."""
+    widest = 0
+    for at, row in enumerate(cells.iloc[:_MOST_TITLES].to_numpy()[: len(cells) - 1]):
+        names = list(map(text_of, row))
+        if 2 * widest < len(names) and 2 * widest < len(times := times_among(names)):
+            return at, [k for k, name in enumerate(names) if name in times]
+        if not names[0].startswith("#"):
+            widest = max(widest, sum(map(bool, names)))
+    return 0, []
 
 
 def _kind(cell: Any) -> int:
@@ -95,7 +124,7 @@ def _blank_rows(cells: pd.DataFrame) -> np.ndarray:
 
 
 def _is_header_of_numbers(rows: _Rows, first: int) -> bool:
-    """Say whether the first row of values names the columns: by their times, or as 0, 1, 2."""
+    """Say whether the first row of values names the columns, as 0, 1, 2 or 1 to 12 do."""
     if first + 1 == len(rows.cells) or (first and rows.n_words[first - 1] > 1):
         return False
     row = rows.cells.iloc[first]
@@ -103,7 +132,7 @@ def _is_header_of_numbers(rows: _Rows, first: int) -> bool:
     has_no_words_above = not (first and rows.n_words[first - 1])
     is_counted = names == [str(k) for k in range(len(names))] and has_no_words_above
     is_index = not rows.has_key[first] and rows.has_key[first + 1] and not first
-    return is_counted or is_index or is_row_of_times(names)
+    return is_counted or is_index or bool(times_among(names))
 
 
 def _extra_rows(rows: _Rows, first: int, above: pd.DataFrame) -> np.ndarray:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cpxr.labelled import checks
-from cpxr.labelled.reading.disk.spellings import CURRENCIES, Number, as_number, is_gap
+from cpxr.labelled.reading.disk.spellings import CURRENCIES, Number, as_number, is_gap, is_limit
+from cpxr.labelled.reading.keys import is_year_name
+from cpxr.labelled.time.textdates import are_years
 
 _OTHER = {".": ",", ",": "."}
 # A mark between thousands has one to three digits before it, and three after.
@@ -22,6 +24,8 @@ class Numbers:
 
     def __init__(self, column: pd.Series) -> None:
         self._column, self.unit = column, ""
+        self.gaps: tuple[str, ...] = ()  # the marks for them that are worth a warning
+        self.limits: tuple[str, ...] = ()
         self._strays = np.zeros(len(column), bool)
         self._readings = _plain_readings(column)
         if self._readings:
@@ -46,8 +50,8 @@ class Numbers:
             raise ValueError(
                 f"{column.name!r} has both decimal marks: {comma} and {point}. Use one of them."
             )
-        if marks := sorted({gap.strip() for gap in gaps} - {*_QUIET_GAPS}):
-            checks.warn(f"{column.name!r} has {marks} among its numbers, which count as missing.")
+        self.gaps = tuple(sorted({gap.strip() for gap in gaps} - {*_QUIET_GAPS}))
+        self.limits = tuple(c for c, n in zip(cells, numbers, strict=True) if n and is_limit(c))
 
     @property
     def evident_mark(self) -> str | None:
@@ -78,6 +82,13 @@ class Numbers:
         cell = self._first(lambda number: number.values["."] != number.values[","])
         written = "," if abs(point[differs][0]) > abs(comma[differs][0]) else "."
         small, others = abs(self._readings[written][differs]), abs(point[~differs])
+        large = self._readings[_OTHER[written]]
+        are_all_years = are_years(large[~np.isnan(large)])
+        is_yearly = written == "," and len(large) > 2 and (abs(np.diff(large)) == 1).all()
+        if are_all_years and (
+            is_year_name(str(self._column.name)) or (is_yearly and marks != {","})
+        ):
+            return _OTHER[written]
         if len(marks) == 1:
             [mark] = marks
         elif np.count_nonzero(others >= 100) > np.count_nonzero(others < 100) and max(small) < 10:
@@ -103,12 +114,29 @@ class Numbers:
         )
 
 
+def warn_of_marks(columns: dict[str, Numbers]) -> None:
+    """Say how gaps and limits were read, once for all the columns that have the same."""
+    said: dict[str, list[str]] = {}
+    for name, column in columns.items():
+        if column.gaps:
+            how = f"{list(column.gaps)} among its numbers, which count as missing"
+            said.setdefault(how, []).append(name)
+        if column.limits:
+            how = f"limits such as {column.limits[0]!r}. A value below a limit counts as half of "
+            said.setdefault(f"{how}it, and one above a limit as the limit", []).append(name)
+    for how, (name, *others) in said.items():
+        more = f", like {len(others):,} other column(s)," * bool(others)
+        checks.warn(f"{name!r}{more} has {how}.")
+
+
 def are_numbers(column: pd.Series) -> bool:
     """Say whether most of a column's cells are numbers, and not codes such as 007."""
     cells = [cell for cell in column.dropna().unique()[:_SAMPLE] if not is_gap(cell)]
     if any(isinstance(cell, str) and re.fullmatch(r"0\d+|\d{16,}", cell.strip()) for cell in cells):
         return False
-    return 2 * sum(as_number(cell) is not None for cell in cells) >= len(cells)
+    plain = [cell for cell in cells if not is_limit(cell)]  # <5 may as well name a group.
+    is_most = 2 * sum(as_number(cell) is not None for cell in plain) >= len(plain)
+    return is_most and bool(plain or not cells)
 
 
 def _plain_readings(column: pd.Series) -> dict[str, np.ndarray]:

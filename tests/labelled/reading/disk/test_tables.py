@@ -1,16 +1,10 @@
 """One small table, saved in many ways, gives the same Dataset or a message that names the cause."""
 
-import re
-import warnings
-
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-
-import cpxr
 
 DATES = pd.date_range("2020-01-13", periods=24)
 SALES = np.tile([1200.5, 980.25, -1034.75], 8)
@@ -19,31 +13,6 @@ TABLE = pd.DataFrame({"date": DATES, "sales": SALES, "visits": VISITS})
 CSV = TABLE.to_csv(index=False)
 HEADER, _, BODY = CSV.partition("\n")
 SKIPPED = "Skipped what is not data: line"
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Read text, bytes or sheets of rows. The warnings must be those that `said` matches."""
-
-    def from_file(content, said=None):
-        path = tmp_path / "table.dat"
-        if isinstance(content, dict):
-            book = openpyxl.Workbook()
-            for name, rows in content.items():
-                sheet = book.create_sheet(name)
-                for row in rows:
-                    sheet.append(row)
-            book.save(path)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
-            data = cpxr.read(path)
-        messages = " ".join(str(note.message) for note in notes if note.category is UserWarning)
-        assert re.search(said, messages) if said else not messages, messages
-        return data
-
-    return from_file
 
 
 def written(form, sep=",", marks=",."):
@@ -96,6 +65,9 @@ WAYS = {
     "day first": (TABLE.to_csv(index=False, date_format="%d.%m.%Y"), None),
     "year first": (TABLE.to_csv(index=False, date_format="%Y %b %d"), None),
     "month names": (TABLE.to_csv(index=False, date_format="%b %d, %Y"), None),
+    "formats": (f"{HEADER}\n10d,8n,8s\n{BODY}", rf"{SKIPPED} 2 \('10d"),
+    "types": (f"{HEADER}\n<date>,<dbl>,<int>\n{BODY}", f"{SKIPPED} 2"),
+    "quote in a comment": ('# Sizes,"in\n' + CSV, f"{SKIPPED} 1"),
     "serial dates": (TABLE.assign(date=range(43843, 43867)).to_csv(), "43843 is 2020-01-13"),
     "Unix time": (TABLE.assign(date=DATES.as_unit("s").asi8).to_csv(), "read as Unix time"),
 }
@@ -204,6 +176,60 @@ def test_a_ticker_under_each_name(read):
     assert (list(data), list(data.dims)) == (["Close X", "Volume X"], ["Date"])
 
 
+@pytest.mark.parametrize("quoting", [0, 2])
+@pytest.mark.parametrize(
+    "note",
+    ["1;2;3;4;5;6;7;8;9;10", "11|22|33|44|55|66", "Causes:\n1. rain, wind, hail, snow\n2. strike"],
+)
+def test_a_cell_may_hold_other_separators_and_lines(read, note, quoting):
+    table = TABLE.assign(note=note)[["date", "visits", "note"]]
+    data = read(table.to_csv(index=False, quoting=quoting))
+    assert_array_equal(data.visits, VISITS)
+    assert_array_equal(data.note, note)
+
+
+def test_a_very_long_cell(read):
+    table = TABLE.assign(note=["a, b " * 30_000, *["ok"] * 23])
+    assert_array_equal(read(table.to_csv(index=False)).visits, VISITS)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda table: table.to_csv(sep=" ", index=False),
+        lambda t: t.to_string(index=False, na_rep=""),
+    ],
+    ids=["one space", "in line"],
+)
+def test_an_empty_cell_between_spaces(read, save):
+    table = TABLE.assign(sales=TABLE.sales.mask(TABLE.index.isin([0, 5, 23])))
+    assert_array_equal(read(save(table)).to_dataarray(), [table.sales, VISITS])
+
+
+def test_limits_among_numbers(read):
+    data = read("year,y\n2001,<1\n2002,3\n2003,< 0.5\n2004,>90\n", "'<1'.*half of it")
+    assert data.y.values.tolist() == [0.5, 3, 0.25, 90]
+    long = pd.concat([TABLE.assign(age=name) for name in ("<5", ">=5")])
+    assert read(long.to_csv(index=False), "each 'age'").age.values.tolist() == ["<5", ">=5"]
+
+
+@pytest.mark.parametrize(("form", "sep"), [('"{},{}"', ","), ("{}.{}", ";"), ("{} {}", "\t")])
+def test_years_with_a_thousands_separator(read, form, sep):
+    rows = [f"{form.format(2, f'{k:03}')}{sep}{k}\n" for k in range(12)]
+    assert_array_equal(read(f"Year{sep}y\n" + "".join(rows)).Year, range(2000, 2012))
+
+
+@pytest.mark.parametrize("zone", ["+01:00", "Europe/Berlin", "UTC"])
+@pytest.mark.parametrize(
+    "form",
+    ["%d.%m.%Y %H:%M%z", "%Y.%m.%d %H:%M:%S.%f GMT%z", "%m/%d/%Y %I:%M %p %z", "%Y.%m.%dT%H:%M%z"],
+)
+def test_dates_with_an_offset(read, form, zone):
+    times = pd.date_range("2020-03-20", periods=24, freq="17h", tz=zone)
+    data = read(TABLE.assign(date=times.strftime(form)).to_csv(index=False))
+    assert_array_equal(data.date, times.tz_convert(None))
+
+
 def test_a_short_row_is_pointed_out(read):
     assert read(CSV.replace(",1002", ""), "first in line 3, have too few").visits[1].isnull()
 
@@ -248,6 +274,10 @@ def test_text_among_numbers_stops_only_its_own_column(read, cell):
         ("12,5\n9,25\n11,5\n", "one number or two columns"),
         (CSV.replace("1200.5,1001", "1,200.5,1001"), "Line 2 has 4 cells, and the header has 3"),
         (CSV.replace("980.25", '"980.25', 1), "quote in line 3 is not closed"),
+        (CSV.replace(",1530", ',"1530'), "quote in line 25 is not closed"),
+        (CSV.replace(",1485", ',"1485'), "quote in line 24 is not closed"),
+        (CSV.replace(",1002", ',"').replace(",1005", ',"'), "line 3 is not closed.*ditto"),
+        (CSV.replace(",", "  ").replace("980.25", "", 1), "Line 3 has 2 of 3 cells"),
         (CSV.replace("visits", "sales"), "names two columns 'sales'"),
         (f"{CSV}\nday,costs,staff\n{BODY}", r"Line 27 \('day, costs, staff'\).*another table"),
         (CSV + "2020-02-31,1,2\n", "'2020-02-31'"),
