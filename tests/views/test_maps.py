@@ -6,6 +6,7 @@ from urllib.error import URLError
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 
@@ -152,3 +153,67 @@ def test_what_cannot_be_had_is_said_before_computing(fit, crs, monkeypatch, neve
         monkeypatch.setitem(sys.modules, "cartopy", None)
         with pytest.raises(ImportError, match="pip install cartopy"):
             lazy.cp.plot.event(coastlines=True)
+
+
+def placed(mapping=None, **coords):
+    """Fit a small cube on these coordinates, and with this grid mapping."""
+    dims = [name for name, own in coords.items() if own[0] == name]
+    values = np.random.default_rng(0).normal(size=(*(len(coords[d][1]) for d in dims), 40))
+    coords |= {} if mapping is None else {"crs": ((), 0, mapping)}
+    cube = xr.DataArray(values + 9 * (np.arange(40) > 20), coords, [*dims, "time"])
+    return cube.cp.detect(trend="c")
+
+
+@pytest.mark.parametrize(
+    ("lon", "edges"),
+    [
+        ([350, 355, 0, 5], (-12.5, 7.5)),
+        ([170, 175, -180, -175], (167.5, 187.5)),
+        ([0, 90, 180, 270], (-45, 315)),
+    ],
+)
+def test_a_region_across_the_seam_is_in_one_piece(lon, edges):
+    fit = placed(lat=("lat", [40, 45]), lon=("lon", lon))
+    for ax in fit.cp.plot.event(fdr=None, ax=blank()):
+        drawn_edges = ax.collections[0].get_coordinates()[0, :, 0]
+        np.testing.assert_allclose(drawn_edges, np.linspace(*edges, 5))
+
+
+POLAR = {
+    "grid_mapping_name": "polar_stereographic",
+    "straight_vertical_longitude_from_pole": -45.0,
+    "standard_parallel": 70.0,
+    "latitude_of_projection_origin": 90.0,
+}
+ROTATED = {
+    "grid_mapping_name": "rotated_latitude_longitude",
+    "grid_north_pole_longitude": -162.0,
+    "grid_north_pole_latitude": 39.25,
+}
+
+
+@pytest.mark.parametrize(
+    ("mapping", "units", "y", "place"),
+    [
+        (POLAR, "m", -2e6, (-45, 71.69)),
+        (POLAR, "km", -2e3, (-45, 71.69)),
+        (ROTATED, "degrees", -10, (18, 40.75)),
+    ],
+)
+def test_a_grid_mapping_places_the_cells_by_its_numbers(crs, mapping, units, y, place):
+    attrs = {"units": units}
+    fit = placed(mapping, y=("y", [y, 0.9 * y], attrs), x=("x", [0, -0.1 * y], attrs))
+    for options in {"subplot_kws": {"projection": crs.PlateCarree()}}, {"coastlines": True}:
+        ax, _ = fit.cp.plot.event(fdr=None, **options)
+        found = crs.PlateCarree().transform_point(
+            *pixel(ax, ax.collections[0], 0, 0), ax.projection
+        )
+        np.testing.assert_allclose(found, place, atol=0.15)
+        pyplot.close(ax.figure)
+
+
+def test_gaps_in_the_latitudes_are_named(crs):
+    grid = ("y", "x"), [[np.nan, 1], [2, 3]]
+    fit = placed(y=("y", [0, 1]), x=("x", [0, 1]), lat=grid, lon=grid)
+    with pytest.raises(ValueError, match=r"\['lat', 'lon'\] have gaps"):
+        fit.cp.plot.event(subplot_kws={"projection": crs.PlateCarree()})

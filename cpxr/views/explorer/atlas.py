@@ -15,6 +15,7 @@ from cpxr.views.explorer import markup
 from cpxr.views.explorer.chart import LAYOUT, PLAIN_NUMBERS, Chart, numbers, text, ticks
 from cpxr.views.explorer.survey import Layer, Survey, thinned
 from cpxr.views.plots import style
+from cpxr.views.plots.geography import in_one_piece
 from cpxr.views.plots.maps import is_spatial
 from cpxr.views.plots.timeline import Timeline
 
@@ -70,7 +71,7 @@ class Atlas:
             self._stop.set()
 
     def _labels(self) -> list[np.ndarray]:
-        return [self._layer.data[dim].values for dim in self._layer.dims]
+        return [in_one_piece(self._layer.data[dim]).values for dim in self._layer.dims]
 
     def _surveyed(self, windows: list[Any]) -> Survey:
         layer, sides = self._layer, []

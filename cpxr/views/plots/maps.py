@@ -18,7 +18,13 @@ from cpxr.labelled.monitoring.watch import Watch
 from cpxr.views import naming
 from cpxr.views.plots import panel, style
 from cpxr.views.plots.canvas import Canvas, Grid
-from cpxr.views.plots.geography import Geography, is_projected
+from cpxr.views.plots.geography import (
+    Geography,
+    check_whole,
+    in_one_piece,
+    is_mapping,
+    is_projected,
+)
 from cpxr.views.plots.timeline import Timeline
 
 _MOST_LAYERS = 6
@@ -77,6 +83,8 @@ class Maps:
                 f"this panel is {dict(found['status'].sizes)}. Select or unstack until it has "
                 'them, or use kind="heatmap".'
             )
+        longitudes = [k for k, own in found.coords.items() if naming.geographic(own) == "longitude"]
+        found = found.assign_coords({name: in_one_piece(found[name]) for name in longitudes})
         self._options = dict(look.options)
         self._limits = {key: self._options.pop(key) for key in _OF_BOTH if key in self._options}
         self._y, self._x = _named_axes(found, dims, *(self._options.pop(k, None) for k in "yx"))
@@ -85,8 +93,10 @@ class Maps:
         self._placed, subplot_kws = {}, dict(look.subplot_kws or {})
         if self._geography:
             self._y, self._x = self._geography.y, self._geography.x
+            found = found.assign_coords(self._geography.coords)
             self._placed = {"transform": self._geography.transform}
             subplot_kws.setdefault("projection", self._geography.projection())
+        check_whole(found, self._y, self._x)
         self._dims = dims[::-1] if found[self._y].dims == dims[1:] else dims
         self._found = found = found.compute().sortby([dim for dim in dims if dim in found.coords])
         others = [dim for dim in found["status"].dims if dim not in dims]
@@ -286,7 +296,7 @@ def _bar(ax: Axes, mesh: Any, asked: Any = None, only: Any = None) -> Any:
 def status_of(dataset: xr.Dataset) -> xr.Dataset:
     """Return the status, with the coordinates that a map may need."""
     found = dataset[["status"]]
-    others = [k for k, own in found.coords.items() if own.ndim < 2 and "crs_wkt" not in own.attrs]
+    others = [k for k, own in found.coords.items() if own.ndim < 2 and not is_mapping(own)]
     return found.reset_coords([k for k in others if k not in found.xindexes], drop=True)
 
 
