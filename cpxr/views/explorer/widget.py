@@ -197,7 +197,8 @@ def _replace_earlier(explorer: Explorer) -> None:
 
     kernel = getattr(get_ipython(), "kernel", None)
     message = kernel.get_parent() if hasattr(kernel, "get_parent") else {}  # type: ignore[union-attr]
-    if (cell := message.get("metadata", {}).get("cellId")) is None:
+    metadata = message.get("metadata", {})
+    if (cell := metadata.get("cellId", metadata.get("colab", {}).get("cell_id"))) is None:
         return
     run, (last_run, earlier) = message["header"]["msg_id"], _SHOWN.get(cell, ("", []))
     _SHOWN[cell] = run, [*earlier * (run == last_run), explorer]
