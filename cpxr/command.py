@@ -5,7 +5,6 @@ import io
 import os
 import re
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -42,7 +41,8 @@ def main(arguments: list[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", UserWarning)
-            summary = _run(asked.file.expanduser(), asked.y, asked.out, asked.plot)
+            names = {name: getattr(asked, name) for name in ("y", "dim", "common")}
+            summary = _run(asked.file.expanduser(), names, asked.out, asked.plot)
     except KeyboardInterrupt:
         print("cpxr: interrupted.", file=sys.stderr)
         return 130
@@ -64,17 +64,27 @@ def _parser() -> _Parser:
     )
     parser.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV, xlsx, NetCDF or Zarr")
     parser.add_argument("--y", metavar="NAME", help="the series; by default every numeric one")
+    parser.add_argument("--dim", metavar="NAME", help="the time, if it is not evident")
+    parser.add_argument(
+        "--common",
+        metavar="NAME",
+        help="the column or dimension whose series share their breaks; 'variable' for all columns",
+    )
     parser.add_argument("--out", metavar="fit.nc", type=Path, help="save the fit as NetCDF")
     parser.add_argument("--plot", metavar="fit.png", type=Path, help="save a picture of it")
     return parser
 
 
-def _run(file: Path, y: str | None, out: Path | None, plot: Path | None) -> str:
+def _run(file: Path, names: dict[str, Any], out: Path | None, plot: Path | None) -> str:
     for option, target in {"--out": out, "--plot": plot}.items():
         if target is not None:
             _check_target(option, target, file)
     data = load(file)
-    fit = cpxr.detect(_with_savable_names(data, y) if isinstance(data, pd.DataFrame) else data, y)
+    if isinstance(data, pd.DataFrame):
+        savable = _savable_names(data, names["y"])
+        data = data.rename(columns=savable)
+        names = {option: savable.get(name, name) for option, name in names.items()}
+    fit = cpxr.detect(data, **names)
     if fit.nbytes < memory_bytes() / 4:
         fit = fit.compute()
         if (fit["status"] != 0).all():
@@ -109,19 +119,28 @@ def _is_fit(path: Path) -> bool:
     return False
 
 
-def _with_savable_names(table: pd.DataFrame, y: str | None) -> pd.DataFrame:
+def _savable_names(table: pd.DataFrame, y: str | None) -> dict[str, str]:
     """Rename the columns that could become dimensions, if NetCDF or a fit cannot take the name."""
     labels = [k for k, column in table.items() if column.dtype.kind in "OM" and k != y]
     names = {name: re.sub(r"^\W|/", "_", name) for name in labels}
-    return table.rename(columns={k: f"{v}_" if v in _TAKEN else v for k, v in names.items()})
+    return {k: f"{v}_" if v in _TAKEN else v for k, v in names.items()}
 
 
 @contextmanager
 def _replacing(target: Path) -> Iterator[Path]:
     """Write beside the target, so that a failure leaves an earlier file whole."""
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".cpxr-") as folder:
-        yield Path(folder, target.name)
-        Path(folder, target.name).replace(target)
+    # Not hidden, so that what a killed process leaves is seen for what it is.
+    draft = target.with_name(f"unfinished-{os.getpid()}{target.suffix}")
+    try:
+        yield draft
+        draft.replace(target)
+    except (OSError, RuntimeError) as error:  # NetCDF calls a full disk an "HDF error".
+        raise OSError(
+            f"Could not write {target} ({getattr(error, 'strerror', None) or error}). Check that "
+            "its disk has space, or choose another folder."
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _draw(fit: xr.Dataset, path: Path) -> None:
@@ -137,8 +156,8 @@ def _draw(fit: xr.Dataset, path: Path) -> None:
 
 def _one_line(message: object) -> str:
     """Put a message on one line, in the command's own terms."""
-    text = re.sub(r"\bwith y=", "with --y", " ".join(str(message).split()))
-    return text.replace("with dim=.", "in Python, with cpxr.detect(path, dim=...).")
+    text = re.sub(r"\b(y|dim|common)=(?=')", r"--\1 ", " ".join(str(message).split()))
+    return re.sub(r"\bwith (y|dim|common)=", r"with --\1", text)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +74,7 @@ def test_a_failure_is_one_line_and_changes_nothing(capsys, arguments, cause):
 
 def test_a_wrong_option_is_one_line(capsys):
     with pytest.raises(SystemExit, match="2"):
-        main(["nile.csv", "--dim", "year"])
+        main(["nile.csv", "--time", "year"])
     assert len(capsys.readouterr().err.splitlines()) == 1
 
 
@@ -87,8 +88,21 @@ def test_a_failed_write_leaves_the_earlier_fit(monkeypatch, capsys):
 
     monkeypatch.setattr(xr.Dataset, "to_netcdf", half_written)
     assert main(["nile.csv", "--out", "fit.nc"]) == 1
-    assert "No space left" in capsys.readouterr().err
+    assert "Could not write fit.nc (No space left" in capsys.readouterr().err
     assert contents() == before
+    assert {*Path().iterdir()} == {*before}
+
+
+def test_it_takes_the_time_and_the_series_that_share_breaks(monkeypatch, capsys):
+    monkeypatch.setattr(cpxr, "detect", partial(cpxr.detect, trend="c"))
+    table = pd.DataFrame({"round": 2 * np.arange(100), "a": NILE.volume, "b": NILE.volume[::-1]})
+    table.melt("round", var_name="site/id").to_csv("long.csv", index=False)
+    assert main(["long.csv", "--common", "site/id"]) == 1
+    assert "Name it with --dim." in capsys.readouterr().err
+    assert main(["long.csv", "--dim", "round", "--common", "site/id", "--out", "fit.nc"]) == 0
+    breaks = xr.load_dataset("fit.nc").is_break.squeeze()
+    assert (breaks.dims, breaks.any().item()) == (("site_id", "round"), True)
+    assert (breaks[0] == breaks[1]).all()
 
 
 @pytest.mark.slow
