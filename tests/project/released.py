@@ -1,9 +1,11 @@
-"""Named calls across the public interface, whose answers at commit 405f251 are on record.
+"""Named calls across the public interface, whose answers at two releases are on record.
 
-Run as a script with that release on the path, this writes the record. Never write it with another.
+Run as a script, with a release on the path and its commit as the argument, this writes that
+release's record. Never write it with another.
 """
 
 import json
+import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -14,7 +16,7 @@ import xarray as xr
 
 import cpxr
 
-RECORD = Path(__file__).parents[1] / "fixtures" / "answers_405f251.json"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 METHODS = [
     *("gmdl", "seeded", "pgmdl", "bsmdl", "wbsmdl", "bs", "wbs", "lrsm", "cusum", "wcusum"),
     *("sel", "local"),
@@ -82,10 +84,90 @@ CALLS = {
 }
 
 
+def plain_data():
+    """Two sites, with changes so plain at row 70 that any sound prior finds them alone."""
+    rng, row = np.random.default_rng(2778), np.arange(144)
+    after, since = row >= 70, (row - 70).clip(0)
+    x, w = rng.normal(size=144), rng.choice([0.5, 1.0, 4.0], 144)
+    size = rng.integers(200, 600, 144)
+    # Signs that are shuffled in fours cannot stray far enough to suggest a second break.
+    signs = rng.permuted(np.tile([1, 1, -1, -1], (2, 36, 1)), axis=-1).reshape(2, 144)
+    noise = signs * rng.uniform(0, 1.7, (2, 144))
+    variables = {
+        "step": 20 * after + noise,
+        "fade": -30 * after * np.exp(-since / 12) + noise,
+        "seasonal": 20 * after + 6 * np.sin(row * np.pi / 6) + 3 * x + noise,
+        "weighted": 20 * after + noise / np.sqrt(w),
+        "stray": 20 * after + noise + 40 * np.isin(row, [20, 110]),
+        "growing": np.exp(3 + 1.5 * after + 0.05 * noise),
+        "counts": rng.poisson(np.where(after, 90, 15), (2, 144)),
+        "cases": rng.poisson(size * np.where(after, 0.2, 0.04), (2, 144)),
+        "successes": rng.binomial(size, np.where(after, 0.6, 0.2), (2, 144)),
+    }
+    variables = {name: (("site", "time"), values) for name, values in variables.items()}
+    variables |= {"x": ("time", x), "w": ("time", w), "size": ("time", size)}
+    time = pd.date_range("2005", periods=144, freq="MS")
+    return xr.Dataset(variables, {"time": time, "site": ["a", "b"]})
+
+
+def described(y, **options):
+    fit, exog = plain_data().cp.detect(y, **options), {"x": 0.5} if "exog" in options else None
+    return {
+        "fit": fit,
+        "breaks": fit.cp.breaks(),
+        "changes": fit.cp.changes(),
+        "regimes": fit.cp.regimes(),
+        "event": fit.cp.event(),
+        "components": fit.cp.components(),
+        "parameters": fit.cp.parameters(),
+        "forecast": fit.cp.forecast(4, exog),
+    }
+
+
+_SEASONAL = {"season": "year", "harmonics": 1, "exog": "x"}
+REGRESSIONS = {
+    "noise t": partial(described, "stray", trend="c", noise="t"),
+    "noise poisson": partial(described, "counts", trend="c", noise="poisson"),
+    "noises": partial(described, "stray", lags=[0, 1], noise=["normal", "t"]),
+    "fixed terms": partial(described, "seasonal", **_SEASONAL, fixed=["season", "x"]),
+    "fixed sigma": partial(described, "step", trend="ct", fixed="sigma"),
+    "fixed lags": partial(described, "step", lags=1, fixed="lags"),
+    "fixed in common": partial(described, "seasonal", **_SEASONAL, fixed="exog", common="site"),
+    "weights": partial(described, "weighted", trend="c", weights="w"),
+    "weights and t": partial(described, "weighted", trend="ct", weights="w", noise="t"),
+}
+# These may get better answers, so only their names, positions and sizes are on record.
+EVENTS = {
+    "step": partial(described, "step", shapes="step"),
+    "white step": partial(described, "step", shapes="step", errors="white"),
+    "one step": partial(described, "step", shapes="step", errors="white", n_breaks=1),
+    "fade": partial(described, "fade", shapes=["step", "fade"]),
+    "every shape": partial(described, "step", shapes="auto"),
+    "log scale": partial(described, "growing", shapes="step", scale="log"),
+    "step and season": partial(described, "seasonal", shapes="step", **_SEASONAL),
+    "step and weights": partial(described, "weighted", shapes="step", weights="w"),
+    "step and t": partial(described, "stray", shapes="step", noise="t"),
+    "step and poisson": partial(described, "counts", shapes="step", noise="poisson"),
+    "step in common": partial(described, "step", shapes="step", common="site"),
+    "exposure": partial(described, "cases", exposure="size"),
+    "trials": partial(described, "successes", trials="size"),
+}
+
+
+def outline(name):
+    """Return the names in each result of an event model's call, and its breaks."""
+    with warnings.catch_warnings(action="ignore"):
+        results = EVENTS[name]()
+    names = {part: sorted(getattr(own, "data_vars", own)) for part, own in results.items()}
+    breaks = results["breaks"]
+    sizes = [float(f"{size:.6g}") for size in breaks["magnitude"]]
+    return {"names": names, "position": breaks["position"].tolist(), "magnitude": sizes}
+
+
 def digest(name):
     """Return some numbers of every array and column that a call gives."""
     with warnings.catch_warnings(action="ignore"):
-        results = CALLS[name]()
+        results = (CALLS | REGRESSIONS)[name]()
     found = {}
     for part, result in results.items():
         for key in getattr(result, "data_vars", result):
@@ -99,6 +181,19 @@ def digest(name):
     return found
 
 
+RELEASES = {
+    "405f251": dict.fromkeys(CALLS, digest),
+    "2778564": dict.fromkeys(REGRESSIONS, digest) | dict.fromkeys(EVENTS, outline),
+}
+
+
+def recorded(name):
+    """Return what is on record for a call."""
+    [commit] = [commit for commit, calls in RELEASES.items() if name in calls]
+    return json.loads((FIXTURES / f"answers_{commit}.json").read_text())[name]
+
+
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(digest(name))}" for name in CALLS)
-    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    calls = RELEASES[sys.argv[1]]
+    lines = (f"{json.dumps(name)}: {json.dumps(kept(name))}" for name, kept in calls.items())
+    (FIXTURES / f"answers_{sys.argv[1]}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
