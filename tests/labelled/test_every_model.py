@@ -153,7 +153,7 @@ def test_saved_equals_fresh(name, tmp_path):
     fit = fitted(name)
     fit.to_netcdf(tmp_path / "fit.nc")
     saved = xr.load_dataset(tmp_path / "fit.nc")
-    assert saved.cpxr_format == 3
+    assert saved.cpxr_format == 4
     assert_same(results(name, saved), results(name, fit))
     xr.testing.assert_equal(draws(saved), draws(fit))
     assert saved.cp.summary() == fit.cp.summary()

@@ -10,6 +10,7 @@ from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.compute.compiled import Floats
 from cpxr.core.detection.contest import Contest, hold_contest
+from cpxr.core.detection.digest import DIGEST_SIZE, digest
 from cpxr.core.detection.outline import OUTLINED, Outline
 from cpxr.core.detection.stored import share_of
 from cpxr.core.events.packing import N_CODES, count_numbers, pack
@@ -54,6 +55,7 @@ OUTPUTS = {
     "period": Output((), np.nan),
     "cpxr_events": Output(("cpxr_code", "time"), np.int32(0)),
     "cpxr_errors": Output(("cpxr_trait",), np.nan),
+    "cpxr_digest": Output(("cpxr_check",), np.nan),
 }
 
 
@@ -68,6 +70,7 @@ def outputs(model: Model) -> dict[str, Output]:
         "n_factors": model.correlated is not False,
         "period": model.terms.n_free,
         **dict.fromkeys(("cpxr_events", "cpxr_errors"), model.event_specs),
+        "cpxr_digest": model.priors,
     }
     return {name: output for name, output in OUTPUTS.items() if is_needed.get(name, True)}
 
@@ -83,6 +86,7 @@ def axis_sizes(model: Model, n_series: int, length: int) -> dict[str, int]:
         "method": len(model.methods),
         "cpxr_code": N_CODES * len(model.event_specs),
         "cpxr_trait": count_numbers(n_series, len(model.terms.waves)) * len(model.event_specs),
+        "cpxr_check": DIGEST_SIZE,
     }
 
 
@@ -96,6 +100,8 @@ def detect(model: Model, names: tuple[str, ...], *arrays: Floats) -> dict[str, N
     data = Data(*arrays)
     sizes, outlines = axis_sizes(model, *data.y.shape[1:]), np.full((len(data.y), 1), None)
     block = {name: _empty(name, sizes, len(data.y)) for name in names}
+    if "cpxr_digest" in block:
+        block["cpxr_digest"] = digest(data, model.terms)
     for group, design in enumerate(designs(data, model)):
         out = {name: array[group, ...] for name, array in block.items()}
         out["status"][:] = design.status

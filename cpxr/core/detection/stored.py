@@ -5,12 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.candidates.group import Group
 from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.detection.contest import Contest
+from cpxr.core.detection.digest import matches
 from cpxr.core.events.packing import unpack
-from cpxr.core.models.design import Data, designs
+from cpxr.core.models.design import Data, Design, designs
 from cpxr.core.models.model import Model
+
+# How far fitted values may lie from those of format 3: a share of sigma, and of their own spread.
+_OF_SIGMA, _OF_SPREAD = 0.25, 0.05
+_SIGMA_SHARE = 0.15  # how far sigma itself may move
+_TIE = 1e-5
 
 
 class Stored(NamedTuple):
@@ -29,6 +36,10 @@ class Stored(NamedTuple):
     events: Floats
     errors: Floats
     period: Floats
+    digest: Floats  # from format 4, with the event model
+    # Only for the event model in format 3. They are NaN for a series that a slice has lost.
+    fitted: Floats
+    sigma: Floats
 
 
 def share_of(array: Any, number: int, n_scales: int) -> Any:
@@ -66,6 +77,58 @@ def _adopt(contest: Contest, codes: Floats, numbers: Floats) -> bool:
     return True
 
 
+def _has_its_criterion(contest: Contest) -> bool:
+    """Say whether the regression that won still has its stored criterion."""
+    stored = contest.mdl[contest.best]
+    found = contest.winner.mdl(contest.breaks[contest.best])
+    # Loose enough for a fit that was saved in single precision.
+    return bool(abs(found - stored) <= 0.1 + 1e-5 * abs(stored))
+
+
+def _has_its_fit(contest: Contest, fitted: Floats, sigma: Floats) -> bool:
+    """Say whether the event model's solution still gives about the stored values."""
+    design, estimate = contest.group.design, contest.estimate()
+    assert isinstance(estimate, EventEstimate)
+    new_fitted, new_sigma, _ = estimate.by_row()
+    for series in np.flatnonzero(np.isfinite(fitted).any(axis=1)):
+        used = design.used[series]
+        times = design.rows[used]
+        if not np.array_equal(np.flatnonzero(np.isfinite(fitted[series])), times):
+            return False
+        old, noise = fitted[series, times].astype(float), new_sigma[series, used].mean()
+        rounding, spread = 1e-6 * abs(old).max(), abs(old - old.mean()).mean()
+        margin = _OF_SIGMA * noise + _OF_SPREAD * spread + rounding
+        has_moved = abs(new_fitted[series, used] - old).mean() > margin
+        if has_moved or abs(sigma[series, times].mean() - noise) > _SIGMA_SHARE * noise + rounding:
+            return False
+    return True
+
+
+def _taken_up(stored: Stored, at: int, design: Design, model: Model) -> Contest | None:
+    """Return one group's contest, unless what is stored does not belong to its data."""
+    mdl, flags, period = stored.candidate_mdl[at], stored.candidate_break[at], stored.period[at]
+    breaks = {
+        (i, j): np.flatnonzero(flags[i, j, design.rows] == 1)
+        for i, j in np.argwhere(~np.isnan(mdl)).tolist()
+    }
+    best = int(stored.best_spec[at]), int(stored.best_method[at])
+    if best not in breaks or period <= 0:  # `fillna(0)` leaves such a period.
+        return None
+    group = Group(design, model, stored.has_term[at] == 1, int(stored.n_factors[at]))
+    contest = Contest(group.with_period(float(period)), breaks, mdl, stored.weight[at], best)
+    if not _adopt(contest, stored.events[at], stored.errors[at]):
+        return None
+    if model.priors:  # Its digest has answered for the data.
+        return contest
+    checked = contest
+    if model.specs[best[0]].is_events and mdl[best] < np.nanmax(mdl) - _TIE:
+        # `sample` may ask for a candidate that lost, and the stored values are the winner's.
+        checked = contest._replace(best=max(breaks, key=mdl.__getitem__))
+    if model.specs[checked.best[0]].is_events:
+        return contest if _has_its_fit(checked, stored.fitted[at], stored.sigma[at]) else None
+    return contest if _has_its_criterion(checked) else None
+
+
 def restore(
     stored: Stored, model: Model, wanted: Flags | None = None, is_strict: bool = True
 ) -> Iterator[tuple[int, Contest]]:
@@ -73,22 +136,13 @@ def restore(
     # `where` on a fit turns its integers and flags into floats, with NaN where it masks.
     places = np.flatnonzero((stored.best_spec >= 0) & (True if wanted is None else wanted))
     data = Data(stored.y[places], stored.exog[places], stored.weights[places])
-    for at, design in zip(places.tolist(), designs(data, model), strict=True):
+    is_same = np.ones(len(places), np.bool_)
+    if model.priors:
+        is_same = matches(stored.digest[places], data, model.terms)
+    for at, is_own, design in zip(places.tolist(), is_same, designs(data, model), strict=True):
         if not design.rows.size:
             continue
-        mdl, flags = stored.candidate_mdl[at], stored.candidate_break[at]
-        breaks = {
-            (i, j): np.flatnonzero(flags[i, j, design.rows] == 1)
-            for i, j in np.argwhere(~np.isnan(mdl)).tolist()
-        }
-        best = int(stored.best_spec[at]), int(stored.best_method[at])
-        group = Group(design, model, stored.has_term[at] == 1, int(stored.n_factors[at]))
-        group = group.with_period(float(stored.period[at]))
-        contest = Contest(group, breaks, mdl, stored.weight[at], best)
-        is_whole = best in breaks and _adopt(contest, stored.events[at], stored.errors[at])
-        # Loose enough for a fit that was saved in single precision.
-        margin = 0.1 + 1e-5 * abs(mdl[best])
-        if is_whole and abs(contest.winner.mdl(breaks[best]) - mdl[best]) <= margin:
+        if is_own and (contest := _taken_up(stored, at, design, model)):
             yield at, contest
         elif is_strict:
             raise ValueError(

@@ -11,6 +11,7 @@ import numpy as np
 from cpxr.core.compute.compiled import Flags, Floats
 from cpxr.core.noises import NOISES
 
+PRIORS = 1  # The version of the event model's priors that new fits are made under.
 ROWS_PER_TERM = 10
 _ROWS_PER_TERM_UNDER_ONE_VARIANCE = 3
 _SPARE_ROWS = 3  # for the event model's slope and its noise
@@ -157,6 +158,7 @@ class Model:
     is_automatic: bool = False  # Specs that are far behind need no search.
     is_bare: bool = False  # Not even the regression was named.
     surcharges: bool = True  # Short regimes pay more. Fits of format 1 were made without.
+    priors: int = 0  # Their version: 0 in fits of formats 1 to 3, and without the event model.
 
     @cached_property
     def smallest_spec(self) -> Spec:

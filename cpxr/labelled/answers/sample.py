@@ -19,7 +19,7 @@ from cpxr.labelled.time.coordinates import text_coordinate
 
 _COPIES = 3  # of the result that may exist at once while it is built
 _WHOLE: dict[Any, str] = {GROUP: "whole_group", "term": "all_terms"}
-_UNUSED = ("break_probability", "n_breaks_probability", "regime", "coef", "sigma")
+_UNUSED = ("break_probability", "n_breaks_probability", "regime", "coef")
 
 
 def sample(

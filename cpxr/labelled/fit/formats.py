@@ -9,7 +9,7 @@ import xarray as xr
 
 from cpxr.labelled.request.settings import Settings
 
-FORMAT = 3
+FORMAT = 4
 _LONGEST_SHOWN = 1000  # characters of settings
 _LISTS = ("specs", "terms", "cycles")
 # The variables that formats 2 and 3 added. The data may have a label with one of these names.

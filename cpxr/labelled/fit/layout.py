@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cpxr.core.detection.detect import OUTPUTS
+from cpxr.core.detection.digest import DIGEST_SIZE
 from cpxr.core.models.model import Status
 from cpxr.labelled.fit.formats import ADDED, FORMAT, checksum, free_name, settings_attrs
 from cpxr.labelled.fit.saving import compressed, savable
@@ -45,6 +46,7 @@ _LONG_NAMES = {
     "period": "Period of the cycle that was found beyond the calendar's; NaN if there is none",
     "cpxr_events": "The event model's shapes and durations, as codes; breaks() lists them",
     "cpxr_errors": "The event model's errors and waves, as codes; summary() describes them",
+    "cpxr_digest": "Numbers made from the data, which show when those were changed",
     "cpxr_stamp": "A number made from the settings, which shows when unlike fits were joined",
 }
 _COMMENT = "A cpxr fit. See .cp.summary(), .cp.breaks() and .cp.plot()."
@@ -69,7 +71,10 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
     # Joined fits keep only one's attributes, so a number made from the settings goes with the data.
     if settings.has_events:
         number = checksum(json.loads(settings.to_json()))
-        variables["cpxr_stamp"] = xr.full_like(variables["status"], number, np.int32)
+        # Format 3 lacks this dimension, so xarray refuses to append to such a store. Otherwise it
+        # would write a digest for only the new series, and the store could not be opened again.
+        stamp = xr.full_like(variables["status"], number, np.int32)
+        variables["cpxr_stamp"] = stamp.set_dims({**stamp.sizes, "cpxr_check": DIGEST_SIZE}).copy()
     else:  # Regressions have the variables of format 2, so that they can be appended to its stores.
         coords["cpxr_checksum"] = np.array([settings.checksum()], np.int32)
     if common is not None:
@@ -107,7 +112,7 @@ def assemble(found: dict[str, xr.Variable], inputs: Inputs, settings: Settings) 
 
 
 def stored_operands(variables: Mapping[Any, xr.Variable], settings: Settings) -> list[Operand]:
-    """Return the fields of the core's `Stored` that follow the data."""
+    """Return the fields of the core's `Stored` from `weight` to `digest`."""
     # Without cycles to choose from, every term is kept.
     has_term = variables.get("has_term", xr.Variable("_kept", [True]))
     return [
@@ -126,6 +131,7 @@ def stored_operands(variables: Mapping[Any, xr.Variable], settings: Settings) ->
             }.items()
         ),
         Operand(variables.get("period", xr.Variable((), np.nan)), ()),
+        Operand(variables.get("cpxr_digest", xr.Variable("cpxr_check", [np.nan])), ["cpxr_check"]),
     ]
 
 

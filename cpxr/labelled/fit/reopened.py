@@ -91,7 +91,26 @@ class Fit:
             variables.get(f"group_{name}", variables.get(name)) for name in ("exog", "row_weight")
         )
         data = series_operands(y, exog, weights, self.dim)
-        return [*data, *stored_operands(variables, self.settings)]
+        return [*data, *stored_operands(variables, self.settings), *self._old_estimate(y)]
+
+    def _old_estimate(self, y: xr.Variable) -> list[Operand]:
+        """Return `fitted` and `sigma` by group, where they stand in for a digest."""
+        if self.settings.priors or not self.settings.has_events:
+            return [Operand(xr.Variable((), np.nan), ())] * 2
+        fitted = self.variables["fitted"]
+        both = fitted, self.variables.get("sigma", xr.full_like(fitted, np.nan))
+        return [Operand(self._by_group(own, y), (GROUP, self.dim)) for own in both]
+
+    def _by_group(self, variable: xr.Variable, y: xr.Variable) -> xr.Variable:
+        """Put each series at its place in its group, and NaN at the other places."""
+        if self.settings.common is None:
+            return grouped(variable, None)
+        members = self.members
+        is_there = members == xr.Variable(GROUP, np.arange(y.sizes[GROUP]))
+        if members.ndim == 1 and members.size and (dim := members.dims[0]) not in y.dims:
+            places = xr.Variable(GROUP, is_there.transpose(dim, GROUP).values.argmax(axis=0))
+            variable, is_there = variable.isel({dim: places}), is_there.any([dim])
+        return variable.where(is_there)
 
     def map(
         self,
@@ -179,6 +198,7 @@ def _check_variables(dataset: xr.Dataset, settings: Settings) -> None:
     needed += ["has_term"] * any(spec.adapts for spec in settings.specs.values())
     needed += ["n_factors"] * (settings.correlated is not False)
     needed += ["cpxr_events", "cpxr_errors"] * settings.has_events
+    needed += ["cpxr_digest"] * bool(settings.priors)
     needed += ["period"] * any(cycle.season == FREE for cycle in settings.cycles)
     held = {*dataset.variables, *added_names(dataset)}
     if missing := [name for name in needed if name not in held]:

@@ -17,7 +17,8 @@ from cpxr.labelled.time import zones
 from cpxr.labelled.time.decoding import calendar_of, far_reaching, in_calendar
 from cpxr.labelled.time.timeaxis import TimeAxis
 
-WATCH_FORMAT = 2  # It adds the event model's numbers to the state, if the settings have that model.
+# Format 2 added the event model's numbers to the state, and 3 the version of its priors.
+WATCH_FORMAT = 3
 STATE, PAST, HISTORY = "cpxr_state", "cpxr_past", "cpxr_history"
 NUMBER = "cpxr_number"
 SHIFT, SHIFT_NUMBER = "cpxr_shift", "cpxr_shift_number"  # only under min_change or direction

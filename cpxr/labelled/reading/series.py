@@ -19,7 +19,7 @@ RESERVED = frozenset(
         *("group_series", "group_index", "group_observed", "group_exog"),
         *("estimate", "lower", "upper", "position", "probability"),
         *("forecast", "error", "rmsfe", "mafe", "learned", "future_breaks", "cpxr_checksum"),
-        "cpxr_stamp",
+        *("cpxr_stamp", "cpxr_digest", "cpxr_check"),
     }
 )
 # The table of regimes has these beside the panel's labels, but no column named as the time.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpxr.core.models.model import Method, Model
+from cpxr.core.models.model import PRIORS, Method, Model
 from cpxr.core.searches import SEARCHES, search_for
 from cpxr.labelled import checks
 from cpxr.labelled.quarters import written
@@ -68,6 +68,7 @@ def read_settings(inputs: Inputs, asked: Arguments) -> Settings:
         weights=None if weights is None else str(weights.name or asked.per or "row_weight"),
         is_automatic=specs.is_automatic and has_one_optimum,
         is_bare=specs.is_bare,
+        priors=PRIORS if any(spec.is_events for spec in specs.by_label.values()) else 0,
     )
     _check_min_size(settings)
     _check_combinations(settings)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cpxr.core.models.model import Method, Model, Spec, Terms
+from cpxr.core.models.model import PRIORS, Method, Model, Spec, Terms
 from cpxr.labelled.request.cycles import FREE, Cycle
 from cpxr.labelled.time.timeaxis import TimeAxis
 
@@ -42,6 +42,7 @@ class Settings:
     is_automatic: bool = False
     is_bare: bool = False
     surcharges: bool = True
+    priors: int = 0  # the version of the event model's
 
     @property
     def is_thread_safe(self) -> bool:
@@ -67,6 +68,8 @@ class Settings:
             label: spec if spec.is_events else spec[: Spec._fields.index("shapes")]
             for label, spec in self.specs.items()
         }
+        if not self.priors:
+            del record["priors"]
         return json.dumps(record)
 
     def checksum(self) -> int:
@@ -76,6 +79,11 @@ class Settings:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Settings":
         """Read what `to_json` wrote, once it is parsed."""
+        if record.get("priors", 0) > PRIORS:
+            raise ValueError(
+                f"This was made under version {record['priors']} of the priors, and this version "
+                f"of cpxr knows those up to {PRIORS}. Upgrade cpxr to open it."
+            )
         specs = {
             label: Spec._make(_as_tuples([*spec, *Spec(())[len(spec) :]]))
             for label, spec in record["specs"].items()
@@ -120,4 +128,5 @@ class Settings:
             is_automatic=self.is_automatic,
             is_bare=self.is_bare,
             surcharges=self.surcharges,
+            priors=self.priors,
         )

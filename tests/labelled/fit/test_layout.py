@@ -54,7 +54,7 @@ def test_netcdf_is_compressed_in_tiles_of_whole_series(tmp_path, chunks):
 
 
 def test_the_display_is_short(bare):
-    assert len(repr(bare).splitlines()) <= 30
+    assert len(repr(bare).splitlines()) <= 31
     assert sum(len(str(value)) for value in bare.attrs.values()) < 600
     assert "cpxr_checksum" not in {*bare.dims, *bare.coords}
 

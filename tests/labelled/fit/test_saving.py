@@ -109,10 +109,10 @@ def test_what_follows_a_fit_can_be_saved(tmp_path, engine, name):
 
 @pytest.mark.parametrize("method", ["breaks", "regimes", "parameters", "next_regime", "sample"])
 def test_a_newer_format_is_refused_by_name(tmp_path, method):
-    newer = series().cp.detect(trend="c").assign_attrs(cpxr_format=4, cpxr_settings="<new/>")
+    newer = series().cp.detect(trend="c").assign_attrs(cpxr_format=5, cpxr_settings="<new/>")
     with (
         reopened(newer, tmp_path, "netcdf4") as saved,
-        pytest.raises(ValueError, match=r"cpxr_format 4.* reads formats 1 to 3\. Upgrade cpxr"),
+        pytest.raises(ValueError, match=r"cpxr_format 5.* reads formats 1 to 4\. Upgrade cpxr"),
     ):
         getattr(saved.cp, method)()
 
