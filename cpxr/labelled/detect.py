@@ -20,6 +20,8 @@ from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.running.groups import GROUP, cell_unit, input_operands
 from cpxr.labelled.time.timeaxis import TimeAxis
 
+_BATCH_VALUES = 15_000  # With this many in a piece, its Python costs little beside its kernels.
+
 
 @takes_arguments
 def detect(obj: Any, y: Hashable | Sequence[Hashable] | None = None, **options: Any) -> xr.Dataset:
@@ -76,7 +78,10 @@ def _run(inputs: Inputs, settings: Settings) -> dict[str, xr.Variable]:
     if later:
         results["outline"] = Result({"_outline": 1}, object)
     threads = settings.is_thread_safe
-    found = map_panel(function, operands, results, threads, unit, [*later.values()], "search")
+    batch = _BATCH_VALUES // max(sizes["series"] * sizes["time"], 1)
+    found = map_panel(
+        function, operands, results, threads, unit, [*later.values()], "search", batch
+    )
     if later:
         outlines = [Operand(found["outline"], ["_outline"])]
         for name, result in later.items():

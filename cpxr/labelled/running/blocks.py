@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,11 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from cpxr.core.compute.interrupt import raise_if_abandoned
+from cpxr.labelled.running.threads import off_main, on_threads
+
 # Takes arrays whose first axis runs over the panel, and returns such arrays by name.
 BlockFunction = Callable[..., Mapping[str, NDArray[Any]]]
 
 _CHUNK_BYTES = 2**27  # A lazy chunk is split if its results would be larger.
-_PIECE_BYTES = 2**22
+_PIECE_BYTES, _LARGEST_PIECE_BYTES = 2**22, 2**24
 _PIECES_PER_WORKER = 16
 
 
@@ -40,11 +42,13 @@ def map_panel(
     unit: str = "series",
     later: Sequence[Result] = (),
     task: str = "answer",
+    batch: int = 1,
 ) -> dict[str, xr.Variable]:
     """Apply a function to every cell of the panel: all dimensions that no operand needs whole.
 
     `unit` is what the progress bar calls the cells. Chunks leave room for the `later` results of
-    another call, so that both agree. `task` names the work in dask's graph and dashboard.
+    another call, so that both agree. `task` names the work in dask's graph and dashboard. A piece
+    of work holds about `batch` cells or more, where every thread can still have one.
     """
     cell_bytes = sum(
         math.prod(r.sizes.values()) * np.dtype(r.dtype).itemsize
@@ -58,7 +62,7 @@ def map_panel(
     is_lazy = any(operand.variable.chunks for operand in operands)
     variables = _chunked(operands, cell_bytes) if is_lazy else [o.variable for o in operands]
     ranks = [len(operand.core) for operand in operands]
-    job = _Job(function, ranks, results, cell_bytes, unit, f"cpxr_{task}")
+    job = _Job(function, ranks, results, cell_bytes, unit, f"cpxr_{task}", batch)
     cores = [list(operand.core) for operand in operands]
     new_sizes = {
         dim: size
@@ -122,6 +126,7 @@ class _Job(NamedTuple):
     cell_bytes: int
     unit: str
     task: str
+    batch: int
 
 
 def _n_threads() -> int:
@@ -136,14 +141,26 @@ def _n_threads() -> int:
 
 def _as_task(job: _Job) -> Callable[..., Any]:
     """Return the function of one chunk, which dask names its tasks after."""
+    from cpxr.labelled.running.abandon import ON_FAILURE
     from cpxr.labelled.running.progress import ON_DASK
 
     def run(*arrays: NDArray[Any]) -> Any:
-        return _run(job, None, *arrays)
+        return off_main(partial(_run, job, None, *arrays))
 
     run.__name__ = job.task
+    ON_FAILURE.register()
     ON_DASK.follow()
     return run
+
+
+def _piece_size(job: _Job, n_cells: int, workers: int) -> int:
+    """Return how many cells a piece holds. Small ones share out the work, and show its progress."""
+    cell_bytes = max(job.cell_bytes, 1)
+    small = min(_PIECE_BYTES // cell_bytes, n_cells // (workers * _PIECES_PER_WORKER))
+    batch = max(min(job.batch, _LARGEST_PIECE_BYTES // cell_bytes), 1)
+    # Every worker gets as many batches, so that none is left with the last one alone.
+    n_batches = workers * max(math.ceil(n_cells / (workers * batch)), 1)
+    return max(small, math.ceil(n_cells / n_batches), 1)
 
 
 def _run(job: _Job, threads: int | None, *arrays: NDArray[Any]) -> Any:
@@ -152,8 +169,7 @@ def _run(job: _Job, threads: int | None, *arrays: NDArray[Any]) -> Any:
     panel = np.broadcast_shapes(*(a.shape[:n] for a, n in zip(arrays, splits, strict=True)))
     cells, n_cells = (1, *panel), math.prod(panel)
     views = [np.broadcast_to(a, cells + a.shape[n:]) for a, n in zip(arrays, splits, strict=True)]
-    n_pieces = (threads or 1) * _PIECES_PER_WORKER
-    size = max(min(_PIECE_BYTES // max(job.cell_bytes, 1), n_cells // n_pieces), 1)
+    size = _piece_size(job, n_cells, threads or 1)
     out = {
         name: np.empty((n_cells, *result.sizes.values()), result.dtype)
         for name, result in job.results.items()
@@ -163,6 +179,7 @@ def _run(job: _Job, threads: int | None, *arrays: NDArray[Any]) -> Any:
         stop = min(first + size, n_cells)
         index = np.unravel_index(np.arange(first, stop), cells)
         piece = job.function(*(view[index] for view in views))
+        raise_if_abandoned()
         for name, array in out.items():
             array[first:stop] = piece[name]
         return stop - first
@@ -181,18 +198,11 @@ def _run(job: _Job, threads: int | None, *arrays: NDArray[Any]) -> Any:
 
 def _each(task: Callable[[int], int], items: range, workers: int, total: int, unit: str) -> None:
     """Run the tasks, and show how many of `total` cells are done if that takes a while."""
-    if total < 2:
-        for item in items:
-            task(item)
-        return
-    from cpxr.labelled.running.progress import bar
+    with on_threads(task, items, workers if total > 1 else 1) as counts:
+        first = next(counts, 0)  # It may wait for the compiler, which says nothing of the pace.
+        if first < total:
+            from cpxr.labelled.running.progress import bar
 
-    pool = ThreadPoolExecutor(workers)
-    try:
-        counts = pool.map(task, items) if workers > 1 else map(task, items)
-        first = next(counts)  # It may wait for the compiler, which says nothing of the pace.
-        with bar(total=total, initial=first, unit=f" {unit}") as shown:
-            for done in counts:
-                shown.update(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
+            with bar(total=total, initial=first, unit=f" {unit}") as shown:
+                for done in counts:
+                    shown.update(done)

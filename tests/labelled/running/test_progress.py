@@ -24,6 +24,7 @@ def runs(monkeypatch):
 @pytest.mark.parametrize("take", [lambda fit: fit, lambda fit: fit.n_breaks + 1])
 def test_it_advances_within_a_chunk_and_ends_full(monkeypatch, runs, take):
     shares, detect = [], core.detect
+    monkeypatch.setattr("cpxr.labelled.detect._BATCH_VALUES", 1)
     monkeypatch.setattr(core, "detect", lambda *a: shares.append(runs[0].share()) or detect(*a))
     take(panel(4).chunk(site=2).cp.detect(trend="c")).compute(scheduler="synchronous")
     assert [*shares, runs[0].share()] == [0, 0.25, 0.5, 0.75, 1]

@@ -169,15 +169,23 @@ def test_a_panel_in_memory_uses_every_worker(monkeypatch):
 
 
 @pytest.mark.parametrize("chunks", [None, 2])
-def test_the_synchronous_scheduler_means_one_thread(monkeypatch, chunks):
-    threads, detect = set(), core.detect
-    monkeypatch.setattr(core, "detect", lambda *a: threads.add(threading.get_ident()) or detect(*a))
+def test_the_synchronous_scheduler_means_one_thread_at_a_time(monkeypatch, chunks):
+    running, n_running, detect = set(), [], core.detect
+
+    def counted(*arguments):
+        running.add(threading.get_ident())
+        found = detect(*arguments)
+        n_running.append(len(running))
+        running.remove(threading.get_ident())
+        return found
+
+    monkeypatch.setattr(core, "detect", counted)
     if chunks:
         panel(6).chunk(site=chunks).cp.detect().compute(scheduler="synchronous")
     else:
         with dask.config.set(scheduler="synchronous"):
             panel(6).cp.detect()
-    assert threads == {threading.get_ident()}
+    assert set(n_running) == {1}
 
 
 @pytest.mark.parametrize(
@@ -190,3 +198,15 @@ def test_the_largest_variables_are_built_only_if_needed(monkeypatch, take, built
     monkeypatch.setattr(Outline, "write", lambda *a: names.add(a[1]) or write(*a))
     xr.testing.assert_identical(take(panel(2).chunk().cp.detect()).compute(), expected)
     assert names == built
+
+
+@pytest.mark.parametrize(
+    ("n_series", "workers", "sizes"),
+    [(256, 2, [64] * 4), (140, 2, [35] * 4), (40, 2, [20] * 2), (40, 1, [40])],
+)
+def test_pieces_are_large_and_every_worker_has_as_many(monkeypatch, n_series, workers, sizes):
+    seen, detect = [], core.detect
+    monkeypatch.setattr(core, "detect", lambda *a: seen.append(len(a[2])) or detect(*a))
+    with dask.config.set(num_workers=workers):
+        xr.DataArray(np.zeros((n_series, 230)), dims=("site", "time")).cp.detect()
+    assert seen == sizes
