@@ -3,20 +3,29 @@
 import hashlib
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.types import unliteral
 from numpy.typing import NDArray
 
-from cpxr.core.compute.cache import SafeCache
-from cpxr.core.compute.linking import KernelCompiler, RoutineCompiler
+from cpxr.core.compute.internals import moved
+
+if _MOVED := moved():
+    warnings.warn(
+        f"numba {numba.__version__} lacks {', '.join(_MOVED)}, so cpxr will compile and run more "
+        "slowly. Upgrade cpxr, or install a version of numba that it declares.",
+        stacklevel=1,
+    )
+else:
+    from cpxr.core.compute.cache import SafeCache
+    from cpxr.core.compute.linking import KernelCompiler, RoutineCompiler
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -24,26 +33,28 @@ Flags = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper")
 
-def _jit(function: Function, compiler: type = RoutineCompiler, **options: Any) -> Any:
+
+def _jit(function: Function, is_whole: bool = False, **options: Any) -> Any:
     """Kernels are serial and release the GIL: numba's threads can abort a process under dask's."""
-    compiled = cast(Any, numba.njit)(
-        function,
-        nogil=True,
-        error_model="numpy",
+    njit = partial(cast(Any, numba.njit), function, nogil=True, error_model="numpy")
+    if _MOVED:
+        return njit(**{k: option for k, option in options.items() if k not in _PRIVATE_OPTIONS})
+    compiled = njit(
         no_cfunc_wrapper=True,
-        pipeline_class=compiler,
+        pipeline_class=KernelCompiler if is_whole else RoutineCompiler,
         **{"no_cpython_wrapper": True} | options,
     )
     if compiled is not function:
         # numba would compile a callee again for every literal integer that it is passed.
-        template = compiled.get_call_template
-        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+        template, plain = compiled.get_call_template, numba.types.unliteral
+        compiled.get_call_template = lambda args, kws: template(tuple(map(plain, args)), kws)
     return compiled
 
 
 _ROOT = Path(__file__).parents[3]
-_IMPORT = re.compile(rb"^from (cpxr[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^ *from (cpxr[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
@@ -82,8 +93,10 @@ def _kept(function: Function, **options: Any) -> Function:
     # numba's cache misses a change to a callee in another file, and outlives an upgrade. It files
     # a kernel under its name, so the name carries a digest of every source that it could call.
     function.__qualname__ += f"_{digest(Path(function.__code__.co_filename))}"
-    compiled = _jit(function, KernelCompiler, **options)
+    compiled = _jit(function, is_whole=True, **options)
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+        if _MOVED:
+            return cast(Function, _jit(function, cache=True, **options))
         compiled._cache = SafeCache(function)
     return cast(Function, compiled)
 

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cpxr.core.compute.compiled import Floats, inline_step, routine, step
@@ -46,6 +45,14 @@ def _as_lanes(context: Any, builder: Any, kind: Any, value: Any, width: int) -> 
     number, blank = context.cast(builder, value, kind, types.float64), ir.VectorType(_DOUBLE, width)
     one = builder.insert_element(blank(ir.Undefined), number, ir.IntType(32)(0))
     return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), width)(None))
+
+
+def _declared(module: Any, kind: Any, name: str) -> Any:
+    return module.globals.get(name) or ir.Function(module, kind, name)
+
+
+def _items(builder: Any, packed: Any) -> list[Any]:
+    return [builder.extract_value(packed, i) for i in range(len(packed.type.elements))]
 
 
 def _width(*kinds: Any) -> int:
@@ -114,7 +121,7 @@ def any_lane(typing: Any, mask: Any) -> Any:
 def _reduce(builder: Any, operation: str, *values: Any) -> Any:
     kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
     name = f"llvm.vector.reduce.{operation}.v{values[-1].type.count}f64"
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    function = _declared(builder.module, kind, name)
     return builder.call(function, values, fastmath=("reassoc",))
 
 
@@ -144,7 +151,7 @@ def sqrt(typing: Any, lanes: Any) -> Any:
 
     def emit(builder: Any, value: Any) -> Any:
         kind, name = ir.FunctionType(value.type, [value.type]), f"llvm.sqrt.v{lanes.width}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+        return builder.call(_declared(builder.module, kind, name), [value])
 
     return _lanewise(lanes(lanes), emit)
 
@@ -242,7 +249,7 @@ def _polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     """Sum ascending powers in pairs, as Estrin does, so that few steps wait for one another."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        power, numbers = values[0], cgutils.unpack_tuple(builder, values[1])
+        power, numbers = values[0], _items(builder, values[1])
         terms = [_as_lanes(context, builder, types.float64, one, x.width) for one in numbers]
         while len(terms) > 1:
             for i in range(len(terms) // 2):

@@ -12,7 +12,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import cpxr
-from cpxr.core.compute import compiled
+from cpxr.core.compute import compiled, internals
 
 NILE = "import cpxr; print(int(cpxr.datasets.nile().volume.cp.detect(trend='c').n_breaks))"
 
@@ -129,3 +129,42 @@ def test_two_processes_compile_at_once(tmp_path):
     outputs.append(started(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate())
     assert [float(printed) for printed, _ in outputs] == [float(cpxr.simulate().y.sum())] * 3
     assert "compiling" not in outputs[-1][1]
+
+
+def test_this_numba_has_every_private_name():
+    assert internals.moved() == []
+
+
+@pytest.mark.parametrize(
+    ("target", "name"),
+    [
+        ("numba.core.caching.FunctionCache", "FunctionCache"),
+        ("numba.core.compiler.Compiler", "Compiler"),
+        (
+            "numba.core.codegen.CPUCodeLibrary._optimize_final_module",
+            "JITCodeLibrary._optimize_final_module",
+        ),
+    ],
+)
+def test_a_private_name_that_has_moved_is_noticed(monkeypatch, target, name):
+    monkeypatch.delattr(target)
+    assert internals.moved() == [name]
+
+
+def test_the_public_interface_alone_compiles_and_keeps_a_kernel(doubler, monkeypatch):
+    monkeypatch.setattr(compiled, "_MOVED", ["FunctionCache"])
+    for name in "SafeCache", "KernelCompiler", "RoutineCompiler":
+        monkeypatch.delattr(compiled, name)
+    assert doubler()(2) == 4
+    again = doubler()
+    assert (again(3), sum(again.stats.cache_hits.values())) == (6, 1)
+
+
+@pytest.mark.slow
+def test_a_call_goes_on_with_advice_when_a_private_name_has_moved(tmp_path):
+    # numba's own modules have bound the name by then, as they would its successor.
+    code = f"import numba.core.ccallback; del numba.core.caching.FunctionCache; {NILE}"
+    first, again = (started(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate() for _ in range(2))
+    assert first[0].strip() == again[0].strip() == "1"
+    assert "lacks FunctionCache" in first[1]
+    assert "compiling" not in again[1]
