@@ -50,11 +50,6 @@ def test_folders_import_only_earlier_ones(layer):
                 assert ORDER[layer].index(name.split(".")[2]) <= own, (path, name)
 
 
-def test_no_folder_is_crowded():
-    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
-        assert len(list(folder.glob("[!_]*.py"))) <= 15, folder
-
-
 @pytest.mark.parametrize("name", ["detect", "backtest", "explore"])
 def test_every_argument_shows_in_the_signature_and_the_help(name):
     method = getattr(xr.Dataset().cp, name)

@@ -36,5 +36,6 @@ def test_f1(table, name, least):
 
 
 @pytest.mark.slow
-def test_water_vapour_gets_few_breaks(table):
+def test_water_vapour_gets_a_logged_change_and_few_other_breaks(table):
+    assert table.loc["vapour", "found"] >= 1
     assert table.loc["vapour", "breaks"] <= 20
