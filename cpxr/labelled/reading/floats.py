@@ -59,6 +59,7 @@ def place(owner: xr.Dataset | xr.DataArray, variable: xr.Variable, found: np.nda
     return ", ".join(
         f"{dim}={owner.indexes[dim][at] if dim in owner.indexes else at}"
         for dim, at in zip(variable.dims, position, strict=True)
+        if not str(dim).startswith("cpxr_")
     )
 
 

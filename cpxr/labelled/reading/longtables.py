@@ -76,7 +76,7 @@ def series_keys(frame: pd.DataFrame, times: pd.Index) -> list[str]:
 
 def check_repeats(frame: pd.DataFrame, used: Collection[str], has_y: bool) -> None:
     """Refuse repeated times if a column may explain them, as averages would then mix things."""
-    if frame.index.is_unique:
+    if frame.index.is_unique or frame.index.to_frame(index=False).isna().any(axis=None):
         return
     free = frame[[name for name in frame.columns if name not in used]]
     if not has_y and len(numbers := free.select_dtypes(["number", "bool"]).columns) == 1:

@@ -102,19 +102,22 @@ def _time_column(frame: pd.DataFrame) -> str | None:
     for name in named:
         if name in dated or holds_decimal_years(pd.Index(frame[name]), name):
             return name
+    # Dates that most rows lack, such as those of a flood's second peak, are remarks.
+    sparse = [name for name in dated if frame[name].count() <= len(frame) / 2]
+    dated = [name for name in dated if name not in sparse]
     if len(dated) > 1:
         numeric = [name for name in dated if frame[name].dtype.kind in "iuf"]
         rare = [name for name in numeric if not spell_plain_dates(pd.Index(frame[name]))]
         dated = [name for name in dated if name not in rare] or dated
-        # Dates that most rows lack, such as those of a flood's second peak, are remarks.
-        dated = [name for name in dated if frame[name].count() > len(frame) / 2] or dated
     if len(dated) > 1:
         raise ValueError(f"Several columns hold dates: {dated}. Name the time with dim=.")
     years = [k for k in frame.columns if is_year_name(k) and _holds_years(frame[k])]
     saved = [k for k in frame.columns if SAVED_INDEX.fullmatch(k) and _holds_time(frame[k])]
     # A firm's founding year is constant, and so not the time.
     years.sort(key=lambda name: -frame[name].nunique())
-    return next(iter([*dated, *named, *years, *saved]), None) or _spoiled_dates(frame)
+    serial = [k for k in frame.columns if daynumbers.is_named_serial(pd.Index(frame[k]), k)]
+    found = next(iter([*dated, *named, *years, *saved, *serial]), None) or _spoiled_dates(frame)
+    return found or next(iter(sparse), None)
 
 
 def _spoiled_dates(frame: pd.DataFrame) -> str | None:

@@ -18,7 +18,7 @@ from cpxr.labelled.time.textdates import are_years
 
 _FEWEST_TIMES = 8
 # 1990 and 1,990; X1990 from R, Y1990 from the FAO, and "1990 [YR1990]" from the World Bank.
-_YEAR = re.compile(r"(?:[XYF]|[FC]Y ?|YR)?([12])[,.' ]?(\d{3})(?:\.0| \[YR\d{4}\])?")
+_YEAR = re.compile(r"(?i)(?:[XYF]|[FC]Y ?|YR)?([12])[,.' ]?(\d{3})(?:\.0| \[YR\d{4}\])?")
 # How the months' names begin in the languages of western Europe.
 _STEMS = (
     *("j[aä]n|ene|gen", "f[eé][bv]", "m[aä]e?r|mr[zt]|maa", "a[pbv]r", "ma[yigj]|mei"),

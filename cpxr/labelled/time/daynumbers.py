@@ -10,6 +10,7 @@ SERIAL_ORIGIN = pd.Timestamp("1899-12-30").as_unit("s")
 # From 1982 on. As days since 1960 or 1970, these would lie after 2040.
 _EVIDENT_SERIAL = 30_000
 _ENOUGH_MONTHS = 12
+_DATE_NAME = re.compile(r"(?i)(^|[\W_])(dates?|datum|fecha|datetime)($|[\W_])|_dt$|^(week|month)$")
 # The span of each count from about 1900 or 1970 to 2100, its name, and its conversion.
 _COUNTS = (
     (693_000, 768_000, "Python's ordinal days", 't - 719163, unit="D"'),
@@ -41,12 +42,21 @@ def may_be_serial(numbers: pd.Index) -> bool:
     return bool(len(numbers) and numbers.min() >= 10_000 and numbers.max() <= 74_000)
 
 
+def is_named_serial(labels: pd.Index, name: str) -> bool:
+    """Say whether a column's name and its numbers, which are in order, both point to dates."""
+    if labels.dtype.kind not in "iuf" or not _DATE_NAME.search(name):
+        return False
+    in_order = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+    is_evident = in_order and labels.is_unique and may_be_serial(labels)
+    return bool(is_evident and labels.min() >= _EVIDENT_SERIAL)
+
+
 def read_serial(numbers: pd.Index, name: str) -> pd.Index:
     """Return a spreadsheet's serial numbers as dates, if their name or their steps show that."""
     dates = serial_dates(numbers)
     days = dates.dropna().unique()
     is_monthly = len(days) >= _ENOUGH_MONTHS and (days.is_month_start | days.is_month_end).all()
-    is_named = bool(re.search(r"(?i)(^|[\W_])(dates?|datum|fecha|datetime)($|[\W_])", name))
+    is_named = bool(_DATE_NAME.search(name))
     if is_monthly or (is_named and numbers.min() >= _EVIDENT_SERIAL):
         checks.warn(
             f"{name!r} was read as a spreadsheet's serial dates, so {numbers.min():g} is "

@@ -44,7 +44,7 @@ def find_header(above: pd.DataFrame, body: pd.DataFrame, key: int) -> Header:
     rows = above.iloc[-_MOST_ROWS:].map(_name)
     rows[0] = [re.sub(r"^# ?(?=\w)", "", name) for name in rows[0]]  # a header in a comment
     key = key if key in used else used[0]
-    is_format = rows[used].map(lambda name: bool(_FORMAT.fullmatch(name))).all(axis="columns")
+    is_format = rows[used].map(lambda name: bool(_FORMAT.fullmatch(name))).mean(axis=1) > 0.8
     is_under_names = (rows[used] != "").all(axis="columns").shift(fill_value=False)
     rows = rows[~(is_format & is_under_names & (len(used) > 1))]
     line = _line_of_names(rows[used], key)

@@ -141,8 +141,10 @@ def _extra_rows(rows: _Rows, first: int, above: pd.DataFrame) -> np.ndarray:
     has_key, has_values = rows.has_key[first:], rows.has_values[first:]
     is_extra = np.zeros(len(cells), bool)
     headers = {tuple(map(text_of, row)) for row in above.to_numpy()}
-    last, lines = np.flatnonzero(is_data)[-1], rows.cells.index[first:]
-    for at in {*np.flatnonzero(~has_key), last}:
+    data, lines = np.flatnonzero(is_data), rows.cells.index[first:]
+    ends_in_total = len(data) > 1 and any(SUMMARY.fullmatch(text_of(c)) for c in cells[data[-1]])
+    last = data[-1 - ends_in_total]
+    for at in {*np.flatnonzero(~has_key), data[-1]}:
         row = tuple(map(text_of, cells[at]))
         totals = [k for k, text in enumerate(row) if SUMMARY.fullmatch(text)]
         if has_key[at]:  # A label that other rows have too is the name of a series.

@@ -245,6 +245,17 @@ def test_years_along_the_header(read):
     xr.testing.assert_equal(data.b, xr.DataArray(VISITS, {"year": range(1990, 2014)}))
 
 
+def test_a_total_below_the_notes_of_a_wide_table(read):
+    wide = pd.DataFrame([SALES, VISITS], pd.Index(["a", "b"], name="shop"), range(1990, 2014))
+    text = wide.to_csv() + "\nSource: the till\nTotal" + ",1" * 24
+    assert list(read(text, rf"{SKIPPED} 5 .*line 6")) == ["a", "b"]
+
+
+def test_serial_dates_under_the_name_of_their_step(read):
+    text = TABLE.assign(date=range(43843, 43867)).to_csv(index=False).replace("date", "Week")
+    assert_array_equal(read(text, "43843 is 2020-01-13").Week, DATES)
+
+
 def test_a_day_beside_its_time(read):
     hours = pd.date_range("2020-01-13", periods=24, freq="5h")
     table = TABLE.assign(date=hours.date, time=[f"{hour}:00" for hour in hours.hour])
