@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,8 +63,10 @@ def map_panel(
     is_lazy = any(operand.variable.chunks for operand in operands)
     variables = _chunked(operands, cell_bytes) if is_lazy else [o.variable for o in operands]
     ranks = [len(operand.core) for operand in operands]
-    job = _Job(function, ranks, results, cell_bytes, unit, f"cpxr_{task}", batch)
     cores = [list(operand.core) for operand in operands]
+    panel = {d: n for v, core in operands for d, n in v.sizes.items() if d not in core}
+    n_cells = math.prod(panel.values())
+    job = _Job(function, ranks, results, cell_bytes, unit, f"cpxr_{task}", batch, n_cells)
     new_sizes = {
         dim: size
         for result in results.values()
@@ -127,6 +130,7 @@ class _Job(NamedTuple):
     unit: str
     task: str
     batch: int
+    n_cells: int
 
 
 def _n_threads() -> int:
@@ -188,8 +192,12 @@ def _run(job: _Job, threads: int | None, *arrays: NDArray[Any]) -> Any:
     if threads is None:
         from cpxr.labelled.running.progress import ON_DASK
 
-        for first in pieces:
-            ON_DASK.advance(job.task, (first + fill(first)) / n_cells)
+        # Writing out what a search found takes no time to speak of.
+        is_counted = job.task in ("cpxr_search", "cpxr_answer")
+        advance = partial(ON_DASK.advance, job, total=job.n_cells, unit=job.unit)
+        for done in chain([0], map(fill, pieces)):
+            if is_counted:
+                advance(done)
     else:
         _each(fill, pieces, threads, n_cells, job.unit)
     shaped = tuple(array.reshape(panel + array.shape[1:]) for array in out.values())

@@ -1,7 +1,6 @@
-"""Show how far long work has come: in memory by series, and on dask through its callbacks."""
+"""Show how far long work has come: by series, in memory and on dask."""
 
 import threading
-from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 from dask.callbacks import Callback
@@ -9,7 +8,6 @@ from dask.callbacks import Callback
 from cpxr.labelled import checks
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 3.0, 0.25
-_COUNTED = {"cpxr_search", "cpxr_answer"}  # the names of the functions that take the time
 
 
 def bar(**options: Any) -> Any:
@@ -22,42 +20,36 @@ def bar(**options: Any) -> Any:
     return tqdm(**usual | options)
 
 
-def _functions(task: Any) -> Iterator[str]:
-    """Yield the names of what a task calls. dask fuses tasks, and keeps the parts in a dict."""
-    yield getattr(getattr(task, "func", None), "__name__", "")
-    for argument in getattr(task, "args", ()):
-        if isinstance(argument, dict):
-            for part in argument.values():
-                yield from _functions(part)
-
-
 class _Run:
-    """One computation's tasks, and the thread that draws them.
+    """The count of one computation's cells, and the thread that draws it.
 
     dask's own threads cannot draw: a notebook would show that under the cell that started them.
     """
 
-    def __init__(self, keys: set[Hashable]) -> None:
-        self._total, self.left = len(keys), keys
-        self.under_way: dict[int, float] = {}  # the share that each thread has done of its task
-        self._is_over = threading.Event()
+    def __init__(self) -> None:
+        self.done, self.totals, self.unit = 0, dict[int, int](), ""
+        self._lock, self._is_over = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
         self._thread.start()
 
-    def share(self) -> float:
-        """Return how much is done, from 0 to 1."""
-        done = self._total - len(self.left) + sum(self.under_way.copy().values())
-        return min(done / self._total, 1.0)
+    def count(self, job: object, done: int, total: int, unit: str) -> None:
+        """Add to the cells that are done."""
+        with self._lock:
+            self.done, self.unit = self.done + done, unit
+            self.totals = self.totals | {id(job): total}
 
     def _draw(self) -> None:
-        if self._is_over.wait(_QUIET_SECONDS):
+        self._is_over.wait(_QUIET_SECONDS)
+        while not self.totals and not self._is_over.wait(_REDRAW_SECONDS):
+            pass  # So far, none of the work is ours.
+        if self._is_over.is_set():
             return
-        layout = "{l_bar}{bar}| {remaining} left"
-        options = {"bar_format": layout, "delay": 0, "miniters": 0, "smoothing": 0}
-        with bar(total=1.0, initial=self.share(), **options) as shown:
+        options = {"unit": f" {self.unit}", "delay": 0, "miniters": 0, "smoothing": 0}
+        with bar(total=sum(self.totals.values()), initial=self.done, **options) as shown:
             while not self._is_over.wait(_REDRAW_SECONDS):
-                shown.update(max(self.share() - shown.n, 0.0))
-            shown.n = 1.0  # A notebook keeps an unfinished bar, in red.
+                shown.total = max(sum(self.totals.values()), self.done)
+                shown.update(self.done - shown.n)
+            shown.n = shown.total  # A notebook keeps an unfinished bar, in red.
 
     def end(self) -> None:
         """Take the bar away."""
@@ -66,7 +58,7 @@ class _Run:
 
 
 class _Progress(Callback):
-    """Follows the computations that hold tasks of ours, unless the user has a bar of their own.
+    """Hears when a computation starts and ends, and never reads its graph: our tasks report.
 
     dask hands its callbacks to one computation at a time, and only on its local schedulers.
     """
@@ -78,22 +70,16 @@ class _Progress(Callback):
         self.register()
         self._registered = Callback.active  # dask hides this set while it computes.
 
-    def advance(self, name: str, share: float) -> None:
-        """Note how far the calling thread is with its task. dask itself tells of the end."""
-        if (run := self.run) and name in _COUNTED:
-            run.under_way[threading.get_ident()] = share % 1
-
-    def _start_state(self, graph: Any, state: Mapping[str, Any]) -> None:
-        owners = {type(getattr(f, "__self__", None)) for own in self._registered for f in own}
-        if {"ProgressBar", "TqdmCallback"} & {owner.__name__ for owner in owners}:
-            return
-        tasks = (*state["ready"], *state["waiting"])
-        if keys := {key for key in tasks if not _COUNTED.isdisjoint(_functions(graph[key]))}:
-            self.run = _Run(keys)
-
-    def _posttask(self, key: Hashable, *_: Any) -> None:
+    def advance(self, job: object, done: int, total: int, unit: str) -> None:
+        """Note that more of the `total` cells of a job are done."""
         if run := self.run:
-            run.left.discard(key)
+            run.count(job, done, total, unit)
+
+    def _start(self, graph: Any) -> None:
+        owners = {type(getattr(f, "__self__", None)) for own in self._registered for f in own}
+        has_own_bar = {"ProgressBar", "TqdmCallback"} & {owner.__name__ for owner in owners}
+        if not (has_own_bar or checks.IS_QUIET.get()):
+            self.run = _Run()
 
     def _finish(self, *_: Any) -> None:
         run, self.run = self.run, None

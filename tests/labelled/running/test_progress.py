@@ -1,5 +1,6 @@
 """The bar of work on dask."""
 
+import argparse
 import io
 import threading
 
@@ -25,9 +26,9 @@ def runs(monkeypatch):
 def test_it_advances_within_a_chunk_and_ends_full(monkeypatch, runs, take):
     shares, detect = [], core.detect
     monkeypatch.setattr("cpxr.labelled.detect._BATCH_VALUES", 1)
-    monkeypatch.setattr(core, "detect", lambda *a: shares.append(runs[0].share()) or detect(*a))
+    monkeypatch.setattr(core, "detect", lambda *a: shares.append(runs[-1].done) or detect(*a))
     take(panel(4).chunk(site=2).cp.detect(trend="c")).compute(scheduler="synchronous")
-    assert [*shares, runs[0].share()] == [0, 0.25, 0.5, 0.75, 1]
+    assert ([*shares, runs[-1].done], [*runs[-1].totals.values()]) == ([0, 1, 2, 3, 4], [4])
 
 
 def test_it_is_drawn_while_a_task_runs(monkeypatch, capsys):
@@ -41,15 +42,17 @@ def test_it_is_drawn_while_a_task_runs(monkeypatch, capsys):
 
 def test_the_methods_of_a_saved_fit_have_it_too(runs):
     panel(2).cp.detect(trend="c").chunk(site=1).cp.breaks()
-    assert [run.share() for run in runs] == [1]
+    [run] = [run for run in runs if run.totals]
+    assert run.done == sum(run.totals.values())
 
 
 def test_it_leaves_other_work_and_a_users_own_bar_alone(runs):
     fit = panel(2).chunk().cp.detect(trend="c")
     dask.array.ones(4, chunks=2).sum().compute()
+    assert dask.delayed(len)({"run": argparse.Namespace(args=None)}).compute() == 1
     with ProgressBar(out=io.StringIO(), dt=0.01):
         fit.compute()
-    assert not runs
+    assert not any(run.totals for run in runs)
 
 
 def test_an_error_takes_it_away(monkeypatch, runs):
