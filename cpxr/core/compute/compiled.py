@@ -5,7 +5,6 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
@@ -94,10 +93,12 @@ def _kept(function: Function, **options: Any) -> Function:
     # a kernel under its name, so the name carries a digest of every source that it could call.
     function.__qualname__ += f"_{digest(Path(function.__code__.co_filename))}"
     compiled = _jit(function, is_whole=True, **options)
-    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+    try:
         if _MOVED:
             return cast(Function, _jit(function, cache=True, **options))
         compiled._cache = SafeCache(function)
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        _Announcer.notice = _NOTICE_WITHOUT_CACHE
     return cast(Function, compiled)
 
 
@@ -132,18 +133,22 @@ def inline_step(function: Function) -> Function:
 
 
 _NOTICE = "cpxr: compiling for this machine, once. It can take a minute, and is kept on disk."
+_NOTICE_WITHOUT_CACHE = (
+    "cpxr: compiling for this machine. It can take a minute, and every process must do it again, "
+    "since no folder for the result is writable. Set NUMBA_CACHE_DIR to one that is."
+)
 
 
 class _Announcer(event.Listener):
     """Explain the pause, the first time that one of our kernels has to be compiled."""
 
-    announced = False
+    announced, notice = False, _NOTICE
 
     def on_start(self, event: event.Event) -> None:
         module = getattr(event.data["dispatcher"].py_func, "__module__", None) or ""
         if not self.announced and module.startswith("cpxr."):
             self.announced = True
-            print(_NOTICE, file=sys.stderr)
+            print(self.notice, file=sys.stderr)
 
     def on_end(self, event: event.Event) -> None:
         """Say nothing more."""

@@ -43,6 +43,17 @@ def test_a_kernel_is_kept_on_disk(doubler):
     assert (again(3), sum(again.stats.cache_hits.values())) == (6, 1)
 
 
+def test_with_no_writable_folder_the_notice_says_so(doubler, monkeypatch):
+    def refuse(self):
+        raise PermissionError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
+    monkeypatch.setattr(compiled._Announcer, "notice", compiled._NOTICE)
+    assert doubler()(2) == 4
+    assert "once" not in compiled._Announcer.notice
+    assert "NUMBA_CACHE_DIR" in compiled._Announcer.notice
+
+
 def test_a_full_disk_does_not_stop_the_call(doubler, monkeypatch):
     def full(*args):
         raise OSError(errno.ENOSPC, "No space left on device")
