@@ -14,7 +14,12 @@ from cpxr.labelled import checks
 from cpxr.labelled.fit.formats import added_names, checksum, free_name, read_record
 from cpxr.labelled.fit.layout import stored_operands
 from cpxr.labelled.fit.saving import savable
-from cpxr.labelled.fit.stores import as_made, check_seal, with_checksums_checked
+from cpxr.labelled.fit.stores import (
+    as_made,
+    check_seal,
+    with_checksums_checked,
+    with_writing_checked,
+)
 from cpxr.labelled.request.cycles import FREE
 from cpxr.labelled.request.settings import Settings
 from cpxr.labelled.running.blocks import BlockFunction, Operand, Result
@@ -61,6 +66,7 @@ class Fit:
         check_seal(dataset, "weight")
         dataset = with_checksums_checked(dataset, checksum(record))
         _check_whole(dataset, self.settings)
+        dataset = with_writing_checked(dataset, self.dim)
         self.dataset = as_made(_unsqueezed(dataset, self.settings), self.settings)
         self.panel = dataset["status"].dims
 

@@ -1,7 +1,7 @@
 """Notice what was done to a fit or a watch: unlike ones joined, and numbers made dates."""
 
 import zlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -49,17 +49,41 @@ def with_checksums_checked(dataset: xr.Dataset, expected: int) -> xr.Dataset:
     numbers = dataset.variables.get("cpxr_stamp")
     if numbers is None:
         return dataset
-    if numbers.chunks is None:
-        _zeros_if_alike(expected, numbers.values)
+    return _gated(dataset, partial(_zeros_if_alike, expected), numbers)
+
+
+def with_writing_checked(dataset: xr.Dataset, dim: str) -> xr.Dataset:
+    """Refuse a Zarr store's series that were never written, whose zeros would read as no break."""
+    status, weight, flags = (dataset.variables[name] for name in ("status", "weight", "is_break"))
+    if not {"compressors", "compressor"} & {*status.encoding} or dim not in flags.dims:
         return dataset
-    check = partial(_zeros_if_alike, expected)
-    zeros = xr.apply_ufunc(check, numbers, dask="parallelized", output_dtypes=[np.int8])
+    # Each variable is written by itself, and a missing chunk reads as NaN, 0 or False.
+    is_lost = weight.isnull().all([d for d in weight.dims if d not in status.dims])
+    if "n_breaks" in dataset.variables:
+        is_lost = is_lost | (flags.sum(dim) != dataset.variables["n_breaks"])
+    return _gated(dataset, _zeros_if_written, is_lost & (status == 0))
+
+
+def _zeros_if_written(is_lost: np.ndarray) -> np.ndarray:
+    if np.any(is_lost):
+        raise ValueError(
+            "Some series of this Zarr store were never written, as when a write is killed or "
+            "covers only a region. Write the fit again, or select the part that was finished."
+        )
+    return np.zeros(np.shape(is_lost), np.int8)
+
+
+def _gated(dataset: xr.Dataset, check: Callable[..., Any], values: xr.Variable) -> xr.Dataset:
+    """Run a check that returns zeros: now, or when a lazy fit is computed."""
+    zeros = xr.apply_ufunc(check, values, dask="parallelized", output_dtypes=[np.int8])
+    if values.chunks is None:
+        return dataset
     # Every method reads one of these two, and so waits for the check.
     gated = {}
     for name in "status", "best_spec":
         own = dataset.variables[name]
         gated[name] = own + zeros.max([dim for dim in zeros.dims if dim not in own.dims])
-        gated[name].attrs = own.attrs
+        gated[name].attrs, gated[name].encoding = own.attrs, own.encoding
     return dataset.assign(gated)
 
 

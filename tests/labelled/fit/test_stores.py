@@ -1,6 +1,7 @@
 """What a store does to results: appending, decoding, and a map's projection."""
 
 import pickle
+import shutil
 from pathlib import Path
 
 import netCDF4
@@ -205,3 +206,17 @@ def test_a_map_of_events_becomes_a_geotiff_in_the_right_place(tmp_path, decode_c
         assert found.rio.crs.to_epsg() == 32633
         assert found.rio.bounds() == (500_000, 4_000_000, 500_090, 4_000_060)
         assert found.sel(x=500_075, y=4_000_045) < 0 < found.sel(x=500_075, y=4_000_015)
+
+
+@pytest.mark.parametrize(("version", "lost"), [(2, "*"), (3, "*"), (3, "is_break"), (3, "weight")])
+def test_series_that_a_killed_write_never_reached_are_refused(tmp_path, version, lost):
+    fit = panel(4).cp.detect(trend="c")
+    fit.chunk(site=2).to_zarr(tmp_path, zarr_format=version)
+    for chunk in tmp_path.glob(f"{lost}/1*" if version == 2 else f"{lost}/c/1"):
+        shutil.rmtree(chunk) if chunk.is_dir() else chunk.unlink()
+    store = xr.open_zarr(tmp_path)
+    for method in store.cp.summary, store.cp.breaks, store.compute().cp.event:
+        with pytest.raises(ValueError, match="never written"):
+            method()
+    finished = store.isel(site=[0, 1]).cp.breaks()
+    pd.testing.assert_frame_equal(finished, fit.isel(site=[0, 1]).cp.breaks(), check_dtype=False)
