@@ -58,7 +58,7 @@ def with_writing_checked(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     if not {"compressors", "compressor"} & {*status.encoding} or dim not in flags.dims:
         return dataset
     # Each variable is written by itself, and a missing chunk reads as NaN, 0 or False.
-    is_lost = weight.isnull().all([d for d in weight.dims if d not in status.dims])
+    is_lost = weight.sum([d for d in weight.dims if d not in status.dims]) == 0
     if "n_breaks" in dataset.variables:
         is_lost = is_lost | (flags.sum(dim) != dataset.variables["n_breaks"])
     return _gated(dataset, _zeros_if_written, is_lost & (status == 0))
