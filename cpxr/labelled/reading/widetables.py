@@ -28,6 +28,8 @@ _PARTS = {
     "months": [rf"({name})[^\W\d_]*\.?|m?0?{k}" for k, name in enumerate(_STEMS, 1)],
     "quarters": [rf"(q|qtr|quarter)\.? ?{k}|{k}q" for k in range(1, 5)],
 }
+_STEPS = (*frames.TIME_NAMES, "t", "step", "period", "week", "doy", "day", "hour", "minute")
+_UNNAMED_MONTHS = [f"column {k}" for k in range(2, 14)]  # in a file without a header
 _VALUE = "value"
 
 
@@ -47,7 +49,7 @@ def unfolded(obj: Any, used: Collection[str], dim: Hashable | None, common: Any)
     times = times_among(frame.columns)
     if times and dim not in {*frame.columns, *filter(None, frame.index.names)}:
         flat = _flat(frame)
-        if not _has_time(flat.drop(columns=list(times))):
+        if frame.index.dtype.kind not in "fm" and not _has_time(flat.drop(columns=list(times))):
             obj = frame = turned(flat, times).rename_axis(dim) if dim else turned(flat, times)
     if {*used} & {*frame.columns} or (isinstance(common, str) and common == "variable"):
         return obj
@@ -99,7 +101,7 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
 def _has_time(labels: pd.DataFrame) -> bool:
     """Say whether the rows have dates or years of their own, as a table of vintages has."""
     for name, column in labels.iloc[:, :2].items():
-        is_named = name.strip().lower() in frames.TIME_NAMES or _are_row_years(name, column)
+        is_named = name.strip().lower() in _STEPS or _are_row_years(name, column)
         if column.nunique() > len(column) / 2 and (is_named or holds_dates(pd.Index(column))):
             return True
     return False
@@ -110,20 +112,18 @@ def _row_names(labels: pd.DataFrame) -> list[str]:
     labels = labels.dropna(how="all", axis="columns")
     if not labels.shape[1]:
         return [f"row {k + 1}" for k in range(len(labels))]
-    order = sorted(labels, key=lambda name: labels[name].dtype.kind != "O")
-    unique = [name for name in order if labels[name].is_unique and not labels[name].hasnans]
-    chosen: list[str] = []
-    sizes = [1]
+    order = sorted(labels, key=lambda name: (labels[name].dtype.kind != "O", labels[name].hasnans))
+    codes = [k for k in order if labels[k].dtype.kind == "O" or is_whole(labels[k])]
+    chosen, size = list[str](), 1
+    for name in codes:
+        if (more := len(labels[[*chosen, name]].drop_duplicates())) > size:
+            chosen, size = [*chosen, name], more
+    # A latitude or a row's number may tell the rows apart too, but names say more.
+    names_do = size == len(labels) and chosen and all(labels[k].dtype.kind == "O" for k in chosen)
     for name in order:
-        if labels[name].dtype.kind == "O" or is_whole(labels[name]):
-            size = len(labels[[*chosen, name]].drop_duplicates())
-            chosen, sizes = (
-                ([*chosen, name], [*sizes, size]) if size > sizes[-1] else (chosen, sizes)
-            )
-    # A latitude or a row's number tells the rows apart too, but names say more.
-    is_named = sizes[-1] == len(labels) and all(labels[k].dtype.kind == "O" for k in chosen)
-    if unique and (labels[unique[0]].dtype.kind == "O" or not is_named or not chosen):
-        return labels[unique[0]].astype(str).tolist()
+        is_name = name in codes and not is_saved_counter(name, labels[name])
+        if labels[name].is_unique and not labels[name].hasnans and (is_name or not names_do):
+            return labels[name].astype(str).tolist()
     rows = labels[chosen].astype(object).to_numpy()
     names = pd.Index([", ".join(str(cell) for cell in row if pd.notna(cell)) for row in rows])
     if not names.is_unique:
@@ -138,6 +138,8 @@ def _parts(names: Iterable[str]) -> tuple[str, list[str]] | None:
     """Return the columns of all the months or all the quarters, in the calendar's order."""
     # Decade begins as December does.
     names = sorted(names, key=lambda name: (name.strip().lower() not in MONTHS, len(name)))
+    if {*_UNNAMED_MONTHS} <= {*names} and len(names) <= 13 and "column 14" not in names:
+        return "months", _UNNAMED_MONTHS
     for kind, patterns in _PARTS.items():
         found = []
         for pattern in patterns:

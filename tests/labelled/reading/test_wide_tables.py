@@ -43,6 +43,7 @@ def test_a_named_column_or_a_time_of_its_own_keeps_a_table_as_it_is():
     assert_array_equal(gather(by_year(land=list("abcd")), 2001).y, VALUES[:, 1])
     assert_array_equal(gather(by_year(date=DATES[:4])).y, VALUES.T)
     assert_array_equal(gather(by_year().set_axis(DATES[:4])).y, VALUES.T)
+    assert_array_equal(gather(by_year().rename_axis("doy")).y, VALUES.T)
     assert_array_equal(gather(BY_MONTH, "Feb").y, VALUES[:, 1])
     assert_array_equal(gather(BY_MONTH, common="variable").y, VALUES.T)
 

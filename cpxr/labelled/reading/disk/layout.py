@@ -40,6 +40,17 @@ class _Rows:
             # A row of NA is data, but one of dashes is a rule or says "no unit".
             self.is_data[at] = bool(re.search(r"\w|^\.$", text_of(cells[self.key].iloc[at])))
 
+        if not times:
+            self._drop_stubs()
+
+    def _drop_stubs(self) -> None:
+        """Take a line of one or two numbers above a wide table, or of one below it, for a note."""
+        if len(data := np.flatnonzero(self.is_data)) > _NEARBY:
+            for at, beside, most in (data[0], data[1], 2), (data[-1], data[-2], 1):
+                own, usual = self.cells.iloc[[at, beside]].count(axis="columns")
+                if own <= most and usual > 2 * _NEARBY:
+                    self.is_data[at] = self.has_key[at] = self.has_values[at] = False
+
     def first(self) -> int:
         """Return the first row of data. A few numbers may stand above the header."""
         is_heading = (self.n_words > 1) & ~self.has_values
@@ -144,11 +155,13 @@ def _extra_rows(rows: _Rows, first: int, above: pd.DataFrame) -> np.ndarray:
     data, lines = np.flatnonzero(is_data), rows.cells.index[first:]
     ends_in_total = len(data) > 1 and any(SUMMARY.fullmatch(text_of(c)) for c in cells[data[-1]])
     last = data[-1 - ends_in_total]
-    for at in {*np.flatnonzero(~has_key), data[-1]}:
+    is_again = rows.cells[rows.key].iloc[first:].isin(above[rows.key]).to_numpy()
+    for at in {*np.flatnonzero(~has_key | is_again), data[-1]}:
         row = tuple(map(text_of, cells[at]))
         totals = [k for k, text in enumerate(row) if SUMMARY.fullmatch(text)]
         if has_key[at]:  # A label that other rows have too is the name of a series.
-            is_extra[at] = any((cells[:, k] == cells[at, k]).sum() == 1 for k in totals)
+            is_total = any((cells[:, k] == cells[at, k]).sum() == 1 for k in totals)
+            is_extra[at] = is_total or row in headers
         else:
             is_comment = row[0].startswith("#") and not is_gap(row[0])
             is_apart = at > last and lines[at] - lines[last] > at - last  # by an empty line

@@ -25,7 +25,8 @@ def read(path: str | os.PathLike[str]) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        A table's columns along its time, in ascending order. NetCDF and Zarr are lazy.
+        A table's columns along its time, in ascending order. Rows that share a time are averaged,
+        and counted in the coordinate ``repeats``. NetCDF and Zarr are lazy.
 
     Examples
     --------

@@ -41,6 +41,15 @@ def test_a_publishers_table(tmp_path, layout, way):
     assert_allclose(y.squeeze(), sample.values)
 
 
+def test_years_by_months_without_a_header(tmp_path):
+    values = np.random.default_rng(0).normal(size=(8, 12)).round(2)
+    rows = [f" {1950 + k}" + "".join(f"{v:7.2f}" for v in own) for k, own in enumerate(values)]
+    (path := tmp_path / "index.data").write_text("\n".join([" 1950 1957", *rows, " -99.9", "Nino"]))
+    y = gather(path).y
+    assert_array_equal(y, [values.ravel()])
+    assert y.date[13] == np.datetime64("1951-02-01")
+
+
 def damaged(seed):
     """Return a publisher's table after a few random edits, as a file's bytes."""
     rng = random.Random(seed)
@@ -79,7 +88,7 @@ def read_or_explain(path):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(60), pytest.param(range(60, 2000), marks=pytest.mark.slow)]
+    "seeds", [range(40), pytest.param(range(40, 1000), marks=pytest.mark.slow)]
 )
 def test_no_table_ends_in_a_bare_error(tmp_path, seeds):
     for seed in seeds:

@@ -245,10 +245,10 @@ def test_years_along_the_header(read):
     xr.testing.assert_equal(data.b, xr.DataArray(VISITS, {"year": range(1990, 2014)}))
 
 
-def test_a_total_below_the_notes_of_a_wide_table(read):
+def test_what_is_not_data_in_a_wide_table(read):
     wide = pd.DataFrame([SALES, VISITS], pd.Index(["a", "b"], name="shop"), range(1990, 2014))
-    text = wide.to_csv() + "\nSource: the till\nTotal" + ",1" * 24
-    assert list(read(text, rf"{SKIPPED} 5 .*line 6")) == ["a", "b"]
+    text = wide[:1].to_csv() + wide[1:].to_csv() + "\nSource: the till\nTotal" + ",1" * 24
+    assert list(read(text, rf"{SKIPPED} 3 .*line 6 .*line 7")) == ["a", "b"]
 
 
 def test_serial_dates_under_the_name_of_their_step(read):
