@@ -1,14 +1,14 @@
 """Open NetCDF and Zarr without reading their numbers."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from cpxr.labelled import checks
 from cpxr.labelled.reading.disk.classic import missing_bytes
-from cpxr.labelled.reading.disk.validity import default_fill, with_invalid_masked
+from cpxr.labelled.reading.disk.validity import default_fill, mask_invalid
 
 _ZARR_FILES = ("zarr.json", ".zgroup", ".zarray")
 _OPEN_A_GROUP = "pass xr.open_dataset(path, group=..., chunks={}) to cpxr.detect"
@@ -16,14 +16,10 @@ _OPEN_A_GROUP = "pass xr.open_dataset(path, group=..., chunks={}) to cpxr.detect
 
 def open_cube(path: Path) -> xr.Dataset:
     """Return the file's Dataset in dask chunks, with its CF attributes decoded."""
-    options: dict[str, Any] = {"engine": "netcdf4"}
-    if path.is_dir():
-        if not any((path / name).exists() for name in _ZARR_FILES):
-            raise ValueError("This is a folder, and no Zarr store. Name a file in it.")
-        options = {"engine": "zarr", "consolidated": False}
+    if path.is_dir() and not any((path / name).exists() for name in _ZARR_FILES):
+        raise ValueError("This is a folder, and no Zarr store. Name a file in it.")
     try:
-        groups = _zarr_groups(path) if path.is_dir() else _netcdf_groups(path)
-        dataset = _decoded(path, options)
+        dataset, groups = _zarr(path) if path.is_dir() else _netcdf(path)
     except PermissionError:
         raise
     except (OSError, LookupError, EOFError, RuntimeError, AttributeError) as error:
@@ -38,20 +34,27 @@ def open_cube(path: Path) -> xr.Dataset:
         raise ValueError(f"There is no variable at the top of this file. {fix}.")
     if groups:
         checks.warn(f"Skipped the group(s) {groups}. To read one, {_OPEN_A_GROUP}.")
-    return with_invalid_masked(dataset, is_netcdf=path.is_file())
+    mask_invalid(dataset, is_netcdf=path.is_file())
+    return dataset
 
 
-def _netcdf_groups(path: Path) -> list[str]:
-    import netCDF4
+def _netcdf(path: Path) -> tuple[xr.Dataset, list[str]]:
+    # One handle serves all: closing a second one can crash netCDF4, if the file holds strings.
+    store = xr.backends.NetCDF4DataStore.open(source := str(path.resolve()))
+    try:
+        if lost := missing_bytes(path):
+            raise EOFError(f"it lacks {lost:,} bytes")
+        raw = xr.open_dataset(store, decode_cf=False)
+        _check_labels_written(raw)
+        dataset = _decoded(partial(xr.open_dataset, store), _undated(raw), [])
+    except Exception:
+        store.close()
+        raise
+    dataset.encoding["source"] = source
+    return dataset, list(store.ds.groups)
 
-    with netCDF4.Dataset(path) as file:
-        groups = list(file.groups)
-    if lost := missing_bytes(path):
-        raise EOFError(f"it lacks {lost:,} bytes")
-    return groups
 
-
-def _zarr_groups(path: Path) -> list[str]:
+def _zarr(path: Path) -> tuple[xr.Dataset, list[str]]:
     import zarr
 
     store = zarr.open(path, mode="r")
@@ -60,23 +63,25 @@ def _zarr_groups(path: Path) -> list[str]:
             "This is one array, and no Zarr store of variables. Name the folder above it, or pass "
             "dask.array.from_zarr(path) to cpxr.detect."
         )
-    return sorted(store.group_keys())
+    opened = partial(xr.open_dataset, path, engine="zarr", consolidated=False)
+    raw = opened(decode_cf=False)
+    zeros = _filled_with_zeros(raw) if store.metadata.zarr_format == 2 else []
+    return _decoded(opened, _undated(raw), zeros), sorted(store.group_keys())
 
 
-def _decoded(path: Path, options: dict[str, Any]) -> xr.Dataset:
-    with xr.open_dataset(path, decode_cf=False, **options) as raw:
-        if path.is_file():
-            _check_labels_written(raw)
-        undated = _undated(raw)
-        zeros = _filled_with_zeros(raw) if (path / ".zgroup").exists() else []
-    # A series in "days" is numbers to be fitted, and no duration.
-    options = options | {"decode_timedelta": False}
-    options["decode_times"] = dict.fromkeys(undated, False) or True
-    options["mask_and_scale"] = dict.fromkeys(zeros, False) or True
+def _decoded(
+    opened: Callable[..., xr.Dataset], undated: list[Hashable], zeros: list[Hashable]
+) -> xr.Dataset:
+    """Decode all but the times of the `undated`, and the fill value of those with true `zeros`."""
+    options = {
+        "decode_timedelta": False,  # A series in "days" is numbers to be fitted, and no duration.
+        "decode_times": dict.fromkeys(undated, False) or True,
+        "mask_and_scale": dict.fromkeys(zeros, False) or True,
+    }
     try:
-        dataset = xr.open_dataset(path, chunks="auto", **options)
+        dataset = opened(chunks="auto", **options)
     except (NotImplementedError, ZeroDivisionError):  # dask cannot size objects, or no rows.
-        dataset = xr.open_dataset(path, chunks={}, **options)
+        dataset = opened(chunks={}, **options)
     for name in zeros:
         dataset.variables[name].attrs.pop("_FillValue", None)
         dataset.variables[name].encoding.pop("_FillValue", None)

@@ -10,9 +10,9 @@ from cpxr.labelled import checks
 _RANGE = ("valid_range", "valid_min", "valid_max")
 
 
-def with_invalid_masked(dataset: xr.Dataset, is_netcdf: bool) -> xr.Dataset:
+def mask_invalid(dataset: xr.Dataset, is_netcdf: bool) -> None:
     """Mask, lazily, what was never written and what lies outside its variable's valid range."""
-    dataset, ranged = dataset.copy(), {}
+    ranged = {}
     for name, array in dataset.data_vars.items():
         variable = array.variable
         if variable.dtype.kind not in "iuf" or not variable.ndim or "flag_meanings" in array.attrs:
@@ -37,7 +37,6 @@ def with_invalid_masked(dataset: xr.Dataset, is_netcdf: bool) -> xr.Dataset:
             f"In {list(ranged)}, any values outside the file's valid range count as missing. For "
             f"{name!r} that is {low:g} to {high:g}. If it is wrong, open the file with xarray."
         )
-    return dataset
 
 
 def default_fill(variable: xr.Variable) -> Any:

@@ -105,6 +105,15 @@ def test_groups_are_named(path, kind):
         cpxr.read(path)
 
 
+def test_a_file_with_strings_can_be_read_again_and_closed(path):
+    xr.Dataset({"y": ("site", [1.0])}, {"site": ["a"]}).to_netcdf(path, engine="netcdf4")
+    opened = [cpxr.read(path) for _ in range(4)]
+    assert [data.y.values.tolist() for data in opened] == [[1]] * 4
+    for data in opened:
+        data.close()
+    netCDF4.Dataset(path, "w").close()  # HDF5 refuses this while the file is open.
+
+
 def test_odd_units_leave_the_time_as_dates(path):
     with created(path) as file:
         age = file.createVariable("age", "f4", "time")
