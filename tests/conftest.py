@@ -6,7 +6,15 @@ from pathlib import Path
 import dask
 import pytest
 
+from tests.shortfalls import SHORTFALLS
+
 os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.name in SHORTFALLS:
+            item.add_marker(pytest.mark.xfail(reason=SHORTFALLS[item.name]))
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,7 @@
-"""The event model as one dense Gaussian, written without the state."""
+"""The event model as one dense Gaussian, written without the state; and ways into its engine."""
+
+from functools import cache
+from types import FunctionType
 
 import numpy as np
 import xarray as xr
@@ -6,39 +9,78 @@ from scipy import stats
 
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
-from cpxr.core.events import shapes
+from cpxr.core.events import priors, shapes
 from cpxr.core.events.layout import Solution
-from cpxr.core.events.problem import scaled_problem
-from cpxr.core.models.design import Data, designs
+from cpxr.core.events.likelihoods import likelihoods
+from cpxr.core.events.problem import Scale
+from cpxr.core.events.search.accounts import search
+from cpxr.core.models.stack import stacked
+from cpxr.core.models.survey import Data, surveyed
 from cpxr.labelled.request.request import read_request
 from cpxr.labelled.time.timeaxis import TimeAxis
 
+# The record's names with bland numbers, so that fitting the priors again moves no test.
+BLAND = priors.PRIORS._replace(
+    chances=dict.fromkeys(priors.PRIORS.chances, 0.3) | {"another shape": 0.1},
+    shares={name: dict.fromkeys(own, 1 / len(own)) for name, own in priors.PRIORS.shares.items()},
+    weights=dict.fromkeys(priors.PRIORS.weights, 1.5),
+)
+ODDS = priors.odds_of(BLAND)
 
-def problem_of(y, time=None, exog=None, weights=None, **options):
-    """Return the event model's problem for one series."""
-    coords = {"time": np.arange(len(y)) if time is None else time}
+
+@cache
+def interpreted(routine):
+    """Return a routine without lanes as plain Python, so that calling it needs no kernel."""
+    function = routine.py_func
+    names = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        if hasattr(names.get(name), "py_func"):
+            names[name] = interpreted(names[name])
+    return FunctionType(function.__code__, names)
+
+
+def block_of(y, time=None, exog=None, weights=None, **options):
+    """Return the event model's block for one series or a group, and its model."""
+    y = np.atleast_2d(y).astype(float)
+    coords = {"time": np.arange(y.shape[1]) if time is None else time}
     if exog is not None:
         options["exog"] = xr.DataArray(exog, coords, name="x")
-    options = {"shapes": "auto", "scale": "linear"} | options
-    inputs, settings = read_request(xr.DataArray(y, coords), None, options)
+    options = {"shapes": "auto"} | ({} if "noise" in options else {"scale": "linear"}) | options
+    inputs, settings = read_request(xr.DataArray(y[0], coords), None, options)
     model = settings.model(TimeAxis.of(inputs.y["time"]))
-    x = np.zeros(len(y)) if exog is None else exog
-    weights = np.ones(len(y)) if weights is None else weights
-    data = Data(y[None, None], x[None, None, :, None], weights[None, None])
-    [design] = designs(data, model)
-    return scaled_problem(design, model.specs[0], model, 1).problem
+    x, ones = 0.0 if exog is None else exog, np.ones((1, *y.shape))
+    data = Data(y[None], (x * ones)[..., None], ones if weights is None else weights * ones)
+    stack, scale = stacked(data, surveyed(data, model), model.terms), Scale(model.specs[0], model)
+    [(likelihood, _)] = likelihoods(stack, scale)
+    return likelihood.block(stack, scale), model
 
 
-def solution_of(problem, events=(), coef=None, **rungs):
-    """Return a solution from events (row, {shape: class}, duration), and rungs by trait."""
+def problem_of(*arrays, **options):
+    """Return the problem of `block_of`, under the bland priors."""
+    return block_of(*arrays, **options)[0].problem(0)._replace(odds=ODDS)
+
+
+def refitted(problem, solution):
+    """Return the best errors and waves at some breaks. No search passes an infinite bar."""
+    return search(problem, solution, np.inf)[0].solution
+
+
+def breaks_of(events):
+    """Return breaks from events (row, {shape: class}, duration)."""
     breaks = np.zeros((len(events), shapes.N_FIELDS), np.int64)
     for own, (row, classes, duration) in zip(breaks, events, strict=True):
         own[shapes.ROW], own[shapes.DURATION] = row, duration
-        own[[shapes.SHAPES[name] for name in classes]] = list(classes.values())
+        for name, size in classes.items():
+            own[shapes.SHAPES[name]] = size
+    return breaks
+
+
+def solution_of(problem, events=(), coef=None, **rungs):
+    """Return a solution from events, and rungs by trait."""
     chosen = e.PLAIN.copy()
     chosen[[getattr(e, name.upper()) for name in rungs]] = list(rungs.values())
     coef = np.zeros(problem.waves.shape[1]) if coef is None else coef
-    return Solution(breaks, chosen[None], coef[None], 0.0)
+    return Solution(breaks_of(events), chosen[None], coef[None], 0.0)
 
 
 def event_columns(table, breaks):
@@ -62,7 +104,7 @@ def event_columns(table, breaks):
             del forms[shapes.STEP]
         for shape, own in forms.items():
             if event[shape]:
-                size = 3 * 4.0 ** (event[shape] - 1)
+                size = 3 * 4.0 ** (event[shape] - 3)
                 size *= {shapes.BEND: 8 / length, shapes.CYCLE: 0.5}.get(shape, 1)
                 columns += [size * after * form for form in own]
     return np.reshape(columns, (-1, length)).T

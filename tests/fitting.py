@@ -3,9 +3,10 @@
 import numpy as np
 
 import cpxr
-from cpxr.core.models.design import Data, designs
+from cpxr.core.models.design import designs
 from cpxr.core.models.model import Model, Spec, Terms
 from cpxr.core.models.regression import Regression, Scoring
+from cpxr.core.models.survey import Data
 
 
 def fit_arrays(y, X, **options):

@@ -77,13 +77,14 @@ def _run(inputs: Inputs, settings: Settings) -> dict[str, xr.Variable]:
     function, unit = partial(core.detect, model, tuple(results)), cell_unit(settings.common)
     if later:
         results["outline"] = Result({"_outline": 1}, object)
+        results["place"] = Result({"_outline": 1}, np.int64)
     threads = settings.is_thread_safe
     batch = _BATCH_VALUES // max(sizes["series"] * sizes["time"], 1)
     found = map_panel(
         function, operands, results, threads, unit, [*later.values()], "search", batch
     )
     if later:
-        outlines = [Operand(found["outline"], ["_outline"])]
+        outlines = [Operand(found[name], ["_outline"]) for name in ("outline", "place")]
         for name, result in later.items():
             write = partial(core.written_out, name, sizes)
             found |= map_panel(write, outlines, {name: result}, task=name)

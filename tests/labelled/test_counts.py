@@ -149,6 +149,7 @@ def test_amounts_among_zeros(changed):
     assert row.position == pytest.approx(300, abs=25)
     assert row.probability > 0.8
     assert row.magnitude_lower > 0
+    assert abs(fit.cp.sample(50, chains=2).posterior.tau - 300).median() <= 25
     assert fit.n_breaks_probability.sum() == pytest.approx(1)
     assert fit.cp.forecast(1).lower == 0
 

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from tests.studies.report import main
 
 # How many rows a break may be from its label.
 MARGINS = {"fires": 3, "forest": 3, "cleared": 3, "latency": 5, "valves": 60, "vapour": 30}
+MARGINS |= {"karyotypes": 2, "orbits": 5, "turbines": 10}
 SATELLITE = ("fires", "forest", "cleared")
 TRACES = 25
 # A peer's package, its call, and the sets that it is made for.
@@ -23,46 +25,60 @@ PEERS = {
     "S-CCD": ("pyxccd", rivals.sccd, SATELLITE),
     "COLD": ("pyxccd", rivals.cold, SATELLITE),
     "Rbeast": ("Rbeast", rivals.beast, SATELLITE),
-    "PELT": ("ruptures_rs", rivals.pelt, ("latency", "valves", "vapour")),
+    "PELT": ("ruptures_rs", rivals.pelt, [name for name in MARGINS if name not in SATELLITE]),
 }
 
 
 class Record(NamedTuple):
-    y: np.ndarray
-    time: pd.DatetimeIndex
+    series: xr.DataArray
     labels: np.ndarray  # the first row after each change
+    margin: int
 
 
 def study(traces=TRACES, peers=0):
     """Take the first `traces` series of latency. With `peers`, add those that are installed."""
     warnings.simplefilter("ignore", UserWarning)
-    folder = Path(os.environ["CPXR_DATA"], "labelled")
-    sets = {name: read(folder / f"{name}.csv.gz") for name in MARGINS if name != "cleared"}
-    sets |= {"cleared": clear(sets["forest"]), "latency": sets["latency"][:traces]}
-    yield "cpxr", "The bare call", _table(_bare_call, sets, MARGINS)
+    sets = read_sets(traces)
+    yield "cpxr", "The bare call", table(bare_call, sets)
     for peer, (package, call, names) in PEERS.items():
         if peers and find_spec(package):
-            yield peer, peer, _table(call, sets, names)
+            own = {name: sets[name] for name in names}
+            yield (
+                peer,
+                peer,
+                table(lambda y, call=call: call(y.values, y.get_index("time")), own, 1),
+            )
 
 
-def read(path):
-    table = pd.read_csv(path, parse_dates=["time"], dtype={"series": str})
+def read_sets(traces=TRACES):
+    folder = Path(os.environ["CPXR_DATA"], "labelled")
+    sets = {name: read(folder, name) for name in MARGINS if name != "cleared"}
+    sets |= {"cleared": clear(sets["forest"]), "latency": sets["latency"][:traces]}
+    return {name: sets[name] for name in MARGINS}
+
+
+def read(folder, name):
+    rows = pd.read_csv(folder / f"{name}.csv.gz", dtype={"series": str})
+    if rows["time"].dtype.kind != "i":
+        rows["time"] = pd.to_datetime(rows["time"])
     return [
         Record(
-            rows["value"].to_numpy(),
-            pd.DatetimeIndex(rows["time"]),
-            rows["label"].to_numpy().nonzero()[0],
+            xr.DataArray(own["value"].to_numpy(), {"time": own["time"].to_numpy()}),
+            np.flatnonzero(own["label"]),
+            MARGINS[name],
         )
-        for _, rows in table.groupby("series")
+        for _, own in rows.groupby("series")
     ]
 
 
 def clear(forest):
     """Lower each pixel by 30% from a random row, so that a method cannot win by finding nothing."""
     rng, cleared = np.random.default_rng(0), []
-    for y, time, _ in forest:
+    for y, _, margin in forest:
         row = rng.integers(60, len(y) - 30)
-        cleared.append(Record(np.r_[y[:row], 0.7 * y[row:]], time, np.array([row])))
+        cleared.append(
+            Record(y * np.where(np.arange(len(y)) < row, 1, 0.7), np.array([row]), margin)
+        )
     return cleared
 
 
@@ -76,11 +92,11 @@ def n_found(labels, breaks, margin):
     return len(breaks) - len(unused)
 
 
-def score(records, answers, margin):
+def score(records, answers):
     """F1 is the mean over series. It is 1 for a series with no label and no break."""
     counts = pd.DataFrame(
         [
-            (len(record.labels), n_found(record.labels, breaks, margin), len(breaks))
+            (len(record.labels), n_found(record.labels, breaks, record.margin), len(breaks))
             for record, breaks in zip(records, answers, strict=True)
         ],
         columns=["labels", "found", "breaks"],
@@ -89,16 +105,16 @@ def score(records, answers, margin):
     return {"series": len(counts), **counts.sum(), "F1": f1.mean()}
 
 
-def _bare_call(y, time):
-    fit = cpxr.detect(xr.DataArray(y, {"time": time.to_numpy()}), posterior=None)
-    return np.flatnonzero(fit.is_break)
+def bare_call(series):
+    return np.flatnonzero(cpxr.detect(series, posterior=None).is_break)
 
 
-def _table(call, sets, names):
-    rows = {
-        name: score(sets[name], [call(y, time) for y, time, _ in sets[name]], MARGINS[name])
-        for name in names
-    }
+def table(call, sets, threads=2):
+    with ThreadPoolExecutor(threads) as pool:
+        rows = {
+            name: score(records, list(pool.map(call, [record.series for record in records])))
+            for name, records in sets.items()
+        }
     return pd.DataFrame.from_dict(rows, "index")
 
 

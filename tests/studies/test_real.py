@@ -15,8 +15,8 @@ def table(data_dir):
 
 
 def test_a_break_serves_one_label_and_a_quiet_series_scores_one():
-    records = [real.Record(None, None, np.array(labels)) for labels in ([10, 12, 50], [], [])]
-    scores = real.score(records, [[11, 54], [], [7]], margin=3)
+    records = [real.Record(None, np.array(labels), 3) for labels in ([10, 12, 50], [], [])]
+    scores = real.score(records, [[11, 54], [], [7]])
     assert scores == pytest.approx(
         {"series": 3, "labels": 3, "found": 1, "breaks": 3, "F1": (2 / 5 + 1 + 0) / 3}
     )

@@ -324,6 +324,13 @@ def test_parameters_leave_out_unused_terms_unless_asked():
     assert fit.cp.plot.parameters(terms="lag6", ax=blank()).get_ylabel() == "lag6"
 
 
+def test_methods_list_only_what_the_bare_call_compared():
+    fit = cpxr.datasets.nile().cp.detect("volume")
+    left, _ = fit.cp.plot.methods(ax=blank())
+    compared = fit.spec.values[fit.candidate_mdl.notnull().any("method")]
+    assert {label.get_text() for label in left.get_yticklabels()} == set(compared)
+
+
 def test_methods_stay_readable_with_352_candidates():
     factors = np.random.default_rng(1).normal(size=(5, T))
     exog = xr.Dataset({f"f{k}": ("time", row) for k, row in enumerate(factors)})

@@ -6,9 +6,10 @@ import numpy as np
 
 from cpxr.core.answers.forecast import Request, predict
 from cpxr.core.compute.compiled import Floats, Ints
-from cpxr.core.detection.contest import Contest, hold_contest
-from cpxr.core.models.design import Data, designs, has_infinity, rows_present
+from cpxr.core.detection.contest import Contest
+from cpxr.core.detection.route import Route
 from cpxr.core.models.model import Model
+from cpxr.core.models.survey import Data, has_infinity, rows_present
 
 
 def backtests(
@@ -72,5 +73,4 @@ def _from_origin(model: Model, request: Request, data: Data, times: Ints) -> Flo
 
 
 def _contest(data: Data, model: Model) -> Contest | None:
-    [design] = designs(data, model)
-    return hold_contest(design, model) if design.rows.size else None
+    return next((contest for _, contest in Route(data, model).contests(np.ones(1, bool))), None)

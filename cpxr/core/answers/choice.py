@@ -55,7 +55,9 @@ class Choice(NamedTuple):
             return None
         sizes = np.where(is_open, np.abs(values[..., AFTER] - values[..., BEFORE]), -np.inf)
         numbers = np.flatnonzero(is_open.any(axis=1))
-        number = {"largest": sizes.max(axis=1).argmax(), "first": numbers[0], "last": numbers[-1]}
+        # An episode's two ends are equally large, and rounding must not choose between them.
+        largest = (sizes.max(axis=1) * (1 - 1e-9 * np.arange(len(sizes)))).argmax()
+        number = {"largest": largest, "first": numbers[0], "last": numbers[-1]}
         j = int(number[self.which])
         return j, values[j, sizes[j].argmax()]
 

@@ -23,6 +23,7 @@ from cpxr.core.events.shapes import (
     SHAPES,
     SPREAD,
     STEP,
+    USUAL_CLASS,
 )
 from cpxr.core.models.model import fourier_waves
 
@@ -98,9 +99,9 @@ def drawn_plans(
     A date that was given always gets a step and a bend, since the question is then what changed.
     """
     plans = estimate.plans(min(size, effort.most_draws), effort.n_plans, rng)[0]
-    asked = {*shapes, *("step", "bend") * estimate.scaled.problem.is_known}
+    asked = {*shapes, *("step", "bend") * estimate.scaled.problem.rules.is_known}
     fields = [SHAPES[name] for name in estimate.spec.shapes if name in asked]
-    plans[..., fields] = np.maximum(plans[..., fields], 1)
+    plans[..., fields] = np.maximum(plans[..., fields], USUAL_CLASS)
     return plans
 
 
@@ -168,7 +169,7 @@ def event_changes(
         odds[:, 2 : 2 + len(waves)] = joint_chance(cycles)[:, None]
         is_free &= ~np.isnan(before[0])
         result[:, series] = summarised(before, after, level, np.where(is_free, odds, np.nan))
-        is_asked = estimate.scaled.problem.is_known and "bend" in estimate.spec.shapes
+        is_asked = estimate.scaled.problem.rules.is_known and "bend" in estimate.spec.shapes
         if not (mean.smoothed.traits[e.TREND] or breaks[:, BEND].any() or is_asked):
             result[:, series, 1] = np.nan
     return result

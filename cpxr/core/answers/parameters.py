@@ -25,7 +25,7 @@ def parameter_paths(model: Model, level: float, *arrays: Any) -> dict[str, Float
     for group, contest in restore(stored, model):
         design = contest.group.design
         changes, summary = _summarise(*_draw_regimes(contest), level)
-        piece = design.rows[changes[1:]].searchsorted(np.arange(stored.y.shape[-1]), side="right")
+        piece = changes[1:].searchsorted(np.arange(stored.y.shape[-1]), side="right")
         for series in design.counts.nonzero()[0]:
             result[:, group, series] = summary[:, piece, series]
     return dict(zip(("estimate", "lower", "upper"), result, strict=True))
@@ -62,6 +62,8 @@ def _draw_regimes(contest: Contest) -> tuple[Ints, Floats, Floats]:
             starts.append(bounds[draw, column])
             means.append(_joined(estimate, fits.coef, mean_variance(fits)))
             draws.append(_joined(estimate, *estimate.draw(fits, n_breaks, common, rng)))
+        if estimate:  # The candidates may have different rows, so the starts become times.
+            starts[-1] = estimate.design.rows[starts[-1]] * (starts[-1] > 0)
     return np.concatenate(starts), np.concatenate(means), np.concatenate(draws)
 
 

@@ -6,7 +6,7 @@ from cpxr.core.compute.compiled import Flags, Floats
 
 _LOG_ODDS = np.linspace(-20, 8, 281)  # of the share of series that have a break
 _SUREST = 1e-12
-_CALM_ODDS, _MOST_CAUTION = 0.2, 4.0  # White noise has about those median odds, in either model.
+_CALM_ODDS, _MOST_CAUTION = 0.2, 4.0  # White noise has about those median odds in a regression.
 
 
 def false_chances(none: Floats) -> Floats:

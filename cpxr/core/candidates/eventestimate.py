@@ -1,7 +1,8 @@
 """The event model at its breaks, described in the user's units and in the terms of a regression."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
-from cpxr.core.compute.compiled import Flags, Floats, Ints
-from cpxr.core.events import errors as e
+from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.events import layout as at
-from cpxr.core.events.counts import LOG, LOGIT, slope_of, unlinked
+from cpxr.core.events.counted import slope_of, unlinked
+from cpxr.core.events.describe import described
 from cpxr.core.events.doubt import cautious_drift, likely_drifts
-from cpxr.core.events.layout import N_CORE, N_CYCLE_STATES, Solution
+from cpxr.core.events.layout import LOG, LOGIT, N_CORE, N_CYCLE_STATES, Solution
+from cpxr.core.events.packing import Solutions, solution_at
 from cpxr.core.events.paths import Paths, Smoothed
-from cpxr.core.events.problem import Scaled
-from cpxr.core.events.searching.posterior import Neighbourhood, evenly
+from cpxr.core.events.problem import Block
+from cpxr.core.events.search.neighbourhood import Neighbourhood, evenly
 from cpxr.core.events.shapes import ROW
+from cpxr.core.events.working import settled
 from cpxr.core.models.design import Design
 from cpxr.core.models.model import Model, Spec
 from cpxr.core.models.regression import Fits
@@ -27,7 +30,6 @@ from cpxr.core.noises import NOISES
 _NUMBERS_AT_ONCE = 2**22
 _ROWS_DRAWN, _FEWEST_DRAWS, _N_DRAWS = 20_000_000, 100, 1000
 _DISTINCT_DRIFTS = 20
-_FAR = 3.5  # standard deviations: a nearer row is no outlier, whichever part of the noise made it
 
 
 class Batch(NamedTuple):
@@ -47,13 +49,16 @@ class EventEstimate(Estimate):
         design: Design,
         spec: Spec,
         model: Model,
-        scaled: Scaled,
-        solution: Solution,
-        neighbourhood: Callable[[bool], Neighbourhood],
+        block: Block,
+        solutions: Solutions,
+        was_searched: bool,
     ) -> None:
+        """The block of amounts only describes them, as does that of counts in format 3."""
         self.design, self.spec, self.terms, self.seed = design, spec, model.terms, model.seed
-        self._model = model
-        self.scaled, self.solution, self._neighbourhood = scaled, solution, neighbourhood
+        self._settled, self._solutions = settled(block, solutions), solutions
+        self._dated = block if was_searched else self._settled
+        self.scaled = self._settled.alone()
+        self.solution = solution = solution_at(block.problems, solutions, 0)
         self.breaks, self.length = solution.breaks[:, ROW].copy(), len(design.rows)
         self.bounds = np.array([0, *self.breaks, self.length], np.int64)
         self.noise, self.columns = NOISES[spec.noise], list(range(model.terms.size))
@@ -84,16 +89,20 @@ class EventEstimate(Estimate):
     def with_cautious_drift(self) -> "EventEstimate":
         """Return the same breaks, in errors that drift as far as the data make plausible."""
         rungs = [cautious_drift(self.scaled.problem, self.solution, s) for s in self._members]
-        solution = self.solution._replace(rungs=np.array(rungs))
-        return EventEstimate(
-            self.design, self.spec, self._model, self.scaled, solution, self._neighbourhood
-        )
+        other = copy(self)
+        other.solution = self.solution._replace(rungs=np.array(rungs))
+        other.__dict__.pop("expected", None)
+        return other
+
+    @cached_property
+    def _neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood(self._dated.problem(0), self.solution)
 
     def plans(self, size: int, distinct: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Draw the breaks, on (draw, break, field), as a few plans repeated; and their log odds."""
         if not len(self.breaks):
             return np.tile(self.solution.breaks, (size, 1, 1)), np.zeros(size)
-        plans, logs = self._neighbourhood(True).draw(min(size, distinct), rng)
+        plans, logs = self._neighbourhood.draw(min(size, distinct), rng)
         index = rng.permutation(size) % len(plans)
         return plans[index], logs[index]
 
@@ -121,8 +130,8 @@ class EventEstimate(Estimate):
             for own, drift in zip(shares, evenly(chances, len(shares), rng).tolist(), strict=True):
                 alike[plans[own[0]].tobytes(), drift] += own
             for (_, drift), own in alike.items():
-                solution = Solution(
-                    plans[own[0]].copy(), self.solution.rungs.copy(), self.solution.coef, 0.0
+                solution = self.solution._replace(
+                    breaks=plans[own[0]].copy(), rungs=self.solution.rungs.copy()
                 )
                 solution.rungs[member] = rungs[drift]
                 smoothed = self._smoothed(solution, member)
@@ -199,18 +208,8 @@ class EventEstimate(Estimate):
         n = np.add.reduceat(self.design.used, self.bounds[:-1], axis=1, dtype=float).T.clip(1)
         return Fits(coef, root, root[..., :0], sigma, n, n)
 
-    def by_row(self) -> tuple[Floats, Floats, Flags]:
-        """Return the fitted values, sigma and the outliers, on (series, row)."""
-        fitted, sigma, is_outlier = np.zeros((3, *self.design.used.shape))
-        for series, (_, member, smoothed, paths) in zip(
-            self.scaled.members, self.expected, strict=True
-        ):
-            table, track = self.scaled.problem.tables[member], smoothed.track
-            predicted = smoothed.predicted(paths)[:, 0]
-            deviation = paths.deviation[:, 0] * np.sqrt(track[:, at.USUAL])
-            fitted[series] = self.in_units(member, predicted)
-            sigma[series] = deviation * self.noise_unit(member, fitted[series])
-            distance = np.abs(table[:, at.REST] - predicted) * np.sqrt(table[:, at.WEIGHT])
-            is_far = (distance > _FAR * deviation) & (smoothed.traits[e.SHARE] > 0)
-            is_outlier[series] = is_far | (self.design.used[series] & (table[:, at.WEIGHT] == 0))
-        return fitted, sigma, is_outlier > 0
+    def by_row(self) -> tuple[Floats, Floats]:
+        """Return the fitted values and sigma, on (series, row)."""
+        result = np.zeros((2, *self.design.used.shape))
+        result[:, self.scaled.members] = described(self._settled, self._solutions, self.terms)[:2]
+        return result[0], result[1]

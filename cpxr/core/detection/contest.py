@@ -9,14 +9,13 @@ import numpy as np
 
 from cpxr.core.candidates.candidate import Candidate
 from cpxr.core.candidates.estimate import Estimate
-from cpxr.core.candidates.events import Events
+from cpxr.core.candidates.eventestimate import EventEstimate
+from cpxr.core.candidates.events import event_estimate, regression_like
 from cpxr.core.candidates.group import Group
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.detection.cycles import supported_terms
-from cpxr.core.detection.periods import proposed_period, refined_period
-from cpxr.core.detection.shortcuts import bar_of_lags, far_behind, needs_lags
-from cpxr.core.models.design import Design
-from cpxr.core.models.model import Method, Model
+from cpxr.core.detection.shortcuts import far_behind
+from cpxr.core.models.model import Spec
 from cpxr.core.posteriors.paths import Posterior, certain
 
 _NEGLIGIBLE = 1e-9  # A candidate with less weight is left out of the mixture.
@@ -24,44 +23,88 @@ _NEGLIGIBLE = 1e-9  # A candidate with less weight is left out of the mixture.
 _MINOR = 0.05
 # There the full posterior leaves out more too: this much less weight would do as a share.
 _LOOSER = math.exp(-10)
-_REFINEMENTS, _MOST_OF_EVENTS = 3, 3.0
-_NEAR = 5.0
 _SURE = 0.98
 _SOME_ROOM = 0.01
 _TIE, _LOOSE_TIE = 1e-9, 1e-6
+CHANGED = (
+    "The data in this fit are not those that it was made from, as after arithmetic, fillna or a "
+    "change of its dates. Change the data before detect(), or the result of this method afterwards."
+)
+
+
+class Solved:
+    """One group's solutions of the event model. Each becomes a fit when it is first asked for."""
+
+    def __init__(self, group: Group, codes: Floats, numbers: Floats) -> None:
+        """Both arrays have the scales first."""
+        self._group, self._codes, self._numbers = group, codes, numbers
+        self._estimates: dict[int, EventEstimate | None] = {}
+
+    def times(self, i: int) -> Ints:
+        """Return the positions in time of a spec's breaks."""
+        return np.flatnonzero(self._codes[self._group.model.event_specs.index(i), 0] > 0)
+
+    def estimate(self, i: int) -> EventEstimate | None:
+        """Return a spec's fit, unless what is stored cannot belong to the data."""
+        if i not in self._estimates:
+            design, model = self._group.design, self._group.model
+            number = model.event_specs.index(i)
+            stored = self._codes[number], self._numbers[number]
+            self._estimates[i] = event_estimate(design, model.specs[i], model, *stored)
+        return self._estimates[i]
 
 
 class Part(NamedTuple):
-    """One posterior in the mixture."""
+    """One posterior in the mixture. The event model's is in its estimate, and not here."""
 
     share: float
-    group: Group
+    contest: "Contest"
     spec: int
     breaks: Ints
     posterior: Posterior
 
     def estimate(self) -> Estimate:
         """Return its candidate's fit."""
-        return self.group.candidate(self.spec).at(self.breaks)
+        return self.contest.estimate_at(self.spec, self.breaks)
 
 
 class Contest(NamedTuple):
     """What the searches found in one group."""
 
     group: Group
-    breaks: dict[tuple[int, int], Ints]  # by spec and method, among the rows used
+    events: Solved
+    breaks: dict[tuple[int, int], Ints]  # by spec and method, among the rows of the regressions
     mdl: Floats  # (spec, method); NaN for a candidate that did not compete
     weight: Floats
     best: tuple[int, int]
 
     @property
+    def spec(self) -> Spec:
+        """The best candidate's."""
+        return self.group.spec(self.best[0])
+
+    @property
     def winner(self) -> Candidate:
-        """The best candidate."""
+        """The best candidate, if it is a regression."""
         return self.group.candidate(self.best[0])
+
+    def estimate_at(self, i: int, breaks: Ints) -> Estimate:
+        """Return a spec's fit."""
+        if not self.group.model.specs[i].is_events:
+            return self.group.candidate(i).at(breaks)
+        if (estimate := self.events.estimate(i)) is None:
+            raise ValueError(CHANGED)
+        return estimate
 
     def estimate(self) -> Estimate:
         """Return the best candidate's fit."""
-        return self.winner.at(self.breaks[self.best])
+        return self.estimate_at(self.best[0], self.breaks[self.best])
+
+    def without_breaks(self) -> Estimate:
+        """Return the regression that a test of no break starts from."""
+        if self.spec.is_events and isinstance(estimate := self.estimate(), EventEstimate):
+            return regression_like(estimate, self.group.design, self.group.model)
+        return self.winner.without_breaks()
 
     @property
     def has_room(self) -> bool:
@@ -83,7 +126,7 @@ class Contest(NamedTuple):
         total = sum(weights.values())
         for key, weight in weights.items():
             (i, kind, _), (j, breaks), share = key, found[key], weight / total
-            yield Part(share, group, i, breaks, self._posterior(i, j, breaks, kind, share))
+            yield Part(share, self, i, breaks, self._posterior(i, j, breaks, kind, share))
 
     def _posterior(self, i: int, j: int, breaks: Ints, kind: str, share: float) -> Posterior:
         model = self.group.model
@@ -100,7 +143,7 @@ class Contest(NamedTuple):
     def _kind(self, i: int, j: int) -> str:
         group, model = self.group, self.group.model
         is_minor = model.is_automatic and self.weight[i, j] < _MINOR * self.weight[self.best]
-        if model.known is not None or is_minor or not group.has_room(i):
+        if model.known is not None or is_minor or model.specs[i].is_events or not group.has_room(i):
             return "certain"
         kind = group.candidate(i).posterior_kind(model.methods[j])
         if model.is_automatic and model.posterior == "auto" and model.prior == "uniform":
@@ -109,89 +152,29 @@ class Contest(NamedTuple):
         return kind
 
 
-def _contenders(group: Group) -> Iterator[int]:
+def contenders(group: Group) -> Iterator[int]:
     """Yield the regressions that compete. Lags of coarse readings would describe the rounding."""
     lag = group.model.terms.lag_columns.start
     for i in group.model.regression_specs:
         if not (group.is_coarse and lag in group.spec(i).columns) and group.competes(i):
             yield i
-    # The event model's counts have cycles that grow with the level. These keep their size.
-    if group.has_waves and group.has_few_counts and group.model.event_specs:
-        for i, spec in enumerate(group.model.specs):
-            is_cyclic = spec.is_counts and spec.adapts and not spec.is_events
-            if is_cyclic and lag not in spec.columns and group.competes(i):
-                yield i
 
 
-def _scales(group: Group) -> list[tuple[int, Events]]:
-    """Return the event model on each scale that competes, the most promising first."""
-    scales = {i: group.events(i) for i in group.model.event_specs if group.competes(i)}
-    for events in scales.values():
-        events.begin()
-    return sorted(scales.items(), key=lambda item: -item[1].criterion)
-
-
-def _with_free_cycle(group: Group) -> Group | None:
-    """Return the group with the period that its spectrum shows, if the event model keeps it."""
-    period = proposed_period(group.design, group.model.terms)
-    for _ in range(_REFINEMENTS):
-        if np.isnan(period) or not (scales := _scales(group.with_period(period))):
-            return None
-        if not scales[0][1].has_term[group.model.terms.free_columns].any():
-            return None
-        period, cyclic = refined_period(scales[0][1]), scales[0][1].criterion
-    # Events at a nearly steady beat make a peak too, which explains next to nothing.
-    return group.with_period(period) if cyclic > _scales(group)[0][1].criterion - _NEAR else None
-
-
-def _search_events(group: Group, bar: float = -np.inf) -> dict[int, Ints]:
-    """Search on the most promising scale. The others start from what was found there."""
-    found, leader = {}, None
-    for i, events in _scales(group):
-        if leader:
-            events.follow(leader)
-        found[i] = events.search(Method("gmdl"), bar=max(leader.criterion, bar) if leader else bar)
-        if not leader or events.criterion > leader.criterion:
-            leader = events
-    if leader:
-        group.use_terms(leader.has_term)
-    return found
-
-
-def _better_cycles(group: Group, with_lags: bool) -> tuple[Group, dict[int, Ints]]:
-    """Search for events with a free cycle, if one shows, and without."""
-    if not (cyclic := _with_free_cycle(group)):
-        bar = bar_of_lags(group, _contenders(group)) if with_lags else -np.inf
-        return group, _search_events(group, bar)
-    found = _search_events(cyclic)
-    best = max(found, key=lambda i: cyclic.events(i).criterion)
-    top = cyclic.events(best).criterion
-    if not cyclic.has_term[group.model.terms.free_columns].any():  # Its breaks explain the peak.
-        group.events(best).follow(cyclic.events(best))
-        return group, _search_events(group)
-    # A strong cycle would otherwise be drawn with hundreds of events, only to lose.
-    bar = top - _MOST_OF_EVENTS * math.sqrt(len(group.design.rows))
-    plain = _search_events(group, bar)
-    is_better = any(group.events(i).criterion >= top for i in plain)
-    return (group, plain) if is_better else (cyclic, found)
-
-
-def hold_contest(design: Design, model: Model) -> Contest | None:
-    """Search with every candidate that suits the group, if any does."""
-    group = Group(design, model)
-    if model.correlated is not False and np.count_nonzero(design.counts) > 1:
-        group.n_factors = max(group.comovement.n_factors(), bool(model.correlated))
-    with_lags = needs_lags(group)
-    group, events = _better_cycles(group, with_lags)
-    found = {(i, 0): breaks for i, breaks in events.items()}
-    scores = {at: group.candidate(at[0]).mdl(breaks) for at, breaks in found.items()}
+def hold_contest(
+    group: Group, events: Solved, event_mdl: Floats, has_rivals: bool, is_smooth: bool
+) -> Contest | None:
+    """Search with the regressions that suit a group, beside what the event model has found."""
+    model, rows = group.model, group.design.rows
+    each = zip(model.event_specs, event_mdl.tolist(), strict=True)
+    scores = {(i, 0): mdl for i, mdl in each if not math.isnan(mdl)}
+    found = {at: rows.searchsorted(events.times(at[0])) for at in scores}
     if not found and any(spec.adapts and not spec.is_events for spec in model.specs):
         group.use_terms(supported_terms(group.members, np.empty(0, np.int64)))
     starts = [found[max(scores, key=scores.__getitem__)]] if scores else []
-    contenders = list(_contenders(group))
+    rivals = list(contenders(group)) if has_rivals else []
     top = max(scores.values(), default=-np.inf)
-    settled = far_behind(group, contenders, starts[0], top, with_lags) if starts else {}
-    for i in contenders:
+    settled = far_behind(group, rivals, starts[0], top, is_smooth) if starts else {}
+    for i in rivals:
         if i in settled:
             found[i, 0], scores[i, 0] = settled[i]
             continue
@@ -214,4 +197,4 @@ def hold_contest(design: Design, model: Model) -> Contest | None:
     mdl[:], total = np.nan, math.fsum(math.exp(score - top) for score in scores.values())
     for at, score in scores.items():
         mdl[at], weight[at] = score, math.exp(score - top) / total
-    return Contest(group, found, mdl, weight, best)
+    return Contest(group, events, found, mdl, weight, best)

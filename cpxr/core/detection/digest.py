@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpxr.core.compute.compiled import Flags, Floats, Ints
-from cpxr.core.models.design import Data, rows_present
 from cpxr.core.models.model import Terms
+from cpxr.core.models.survey import Data, rows_present
 
 _N_SUMS = 3  # One alone would stay the same by chance too often.
 DIGEST_SIZE = 1 + 2 * _N_SUMS

@@ -6,36 +6,10 @@ import numpy as np
 
 from cpxr.core.candidates.exact import Exact
 from cpxr.core.candidates.group import Group
-from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.compute.compiled import Ints
 from cpxr.core.searches.local import WIDEST_SWEPT
 
 _FAR_BEHIND = 30.0
-_FEWEST_TO_TELL, _SMOOTH, _CLIPPED = 200, -0.42, 4
-
-
-def _is_smooth(y: Floats) -> bool:
-    """Say whether a series is smoother than any of the event model's errors.
-
-    Their second differences have an autocorrelation from -2/3 to -1/2, which a few events hardly
-    change once the largest are clipped.
-    """
-    if len(y) < _FEWEST_TO_TELL:
-        return False
-    bends = np.diff(y, 2)
-    limit = _CLIPPED * np.partition(np.abs(bends), len(bends) // 2)[len(bends) // 2]
-    if not limit:
-        return False
-    bends = (bends / limit).clip(-1, 1)
-    return bool(bends[1:] @ bends[:-1] > (_SMOOTH + 0.5 / len(y) ** 0.5) * (bends @ bends))
-
-
-def needs_lags(group: Group) -> bool:
-    """Say whether the bare call may take it that only two lags can describe the errors."""
-    model, design = group.model, group.design
-    if not model.is_bare or model.terms.n_lags < 2 or model.fewest or group.known is not None:
-        return False
-    each = zip(design.values[:, -1], design.used, strict=True)
-    return all(_is_smooth(y[used]) for y, used in each)
 
 
 def bar_of_lags(group: Group, contenders: Iterable[int]) -> float:

@@ -8,11 +8,12 @@ import numpy as np
 from cpxr.core.candidates.eventestimate import EventEstimate
 from cpxr.core.candidates.group import Group
 from cpxr.core.compute.compiled import Flags, Floats, Ints
-from cpxr.core.detection.contest import Contest
+from cpxr.core.detection.contest import CHANGED, Contest, Solved
 from cpxr.core.detection.digest import matches
-from cpxr.core.events.packing import unpack
-from cpxr.core.models.design import Data, Design, designs
+from cpxr.core.events.packing import N_CODES
+from cpxr.core.models.design import Design, designs
 from cpxr.core.models.model import Model
+from cpxr.core.models.survey import Data
 
 # How far fitted values may lie from those of format 3: a share of sigma, and of their own spread.
 _OF_SIGMA, _OF_SPREAD = 0.25, 0.05
@@ -42,12 +43,6 @@ class Stored(NamedTuple):
     sigma: Floats
 
 
-def share_of(array: Any, number: int, n_scales: int) -> Any:
-    """Return a view of one scale's part of a group's events or errors."""
-    size = len(array) // n_scales
-    return array[number * size : (number + 1) * size]
-
-
 def on_best_alone(function: Callable[..., Any], *arrays: Any) -> Any:
     """Call a function of `Stored` as if only the best had competed, given just its breaks."""
     stored, extra = Stored(*arrays[: len(Stored._fields)]), arrays[len(Stored._fields) :]
@@ -59,22 +54,6 @@ def on_best_alone(function: Callable[..., Any], *arrays: Any) -> Any:
         candidate_break=np.broadcast_to(flags[:, None, None], (*mdl.shape, flags.shape[-1])),
     )
     return function(*stored, *extra)
-
-
-def _adopt(contest: Contest, codes: Floats, numbers: Floats) -> bool:
-    """Give the event model its solutions back, and say whether they fit the data's rows."""
-    group, scales = contest.group, contest.group.model.event_specs
-    for number, i in enumerate(scales):
-        if (i, 0) in contest.breaks:
-            own_codes, own_numbers = (share_of(a, number, len(scales)) for a in (codes, numbers))
-            if not group.competes(i):
-                return False
-            own_codes, n_waves = own_codes[:, group.design.rows], len(group.model.terms.waves)
-            found = unpack(own_codes, own_numbers, group.events(i).scaled, n_waves)
-            if found is None:
-                return False
-            group.events(i).adopt(*found)
-    return True
 
 
 def _has_its_criterion(contest: Contest) -> bool:
@@ -89,7 +68,7 @@ def _has_its_fit(contest: Contest, fitted: Floats, sigma: Floats) -> bool:
     """Say whether the event model's solution still gives about the stored values."""
     design, estimate = contest.group.design, contest.estimate()
     assert isinstance(estimate, EventEstimate)
-    new_fitted, new_sigma, _ = estimate.by_row()
+    new_fitted, new_sigma = estimate.by_row()
     for series in np.flatnonzero(np.isfinite(fitted).any(axis=1)):
         used = design.used[series]
         times = design.rows[used]
@@ -108,15 +87,18 @@ def _taken_up(stored: Stored, at: int, design: Design, model: Model) -> Contest 
     """Return one group's contest, unless what is stored does not belong to its data."""
     mdl, flags, period = stored.candidate_mdl[at], stored.candidate_break[at], stored.period[at]
     breaks = {
-        (i, j): np.flatnonzero(flags[i, j, design.rows] == 1)
+        (i, j): design.rows.searchsorted(np.flatnonzero(flags[i, j] == 1))
         for i, j in np.argwhere(~np.isnan(mdl)).tolist()
     }
     best = int(stored.best_spec[at]), int(stored.best_method[at])
     if best not in breaks or period <= 0:  # `fillna(0)` leaves such a period.
         return None
     group = Group(design, model, stored.has_term[at] == 1, int(stored.n_factors[at]))
-    contest = Contest(group.with_period(float(period)), breaks, mdl, stored.weight[at], best)
-    if not _adopt(contest, stored.events[at], stored.errors[at]):
+    group, n_scales = group.with_period(float(period)), max(len(model.event_specs), 1)
+    codes = stored.events[at].reshape(n_scales, N_CODES, -1) if model.event_specs else np.empty(0)
+    events = Solved(group, codes, stored.errors[at].reshape(n_scales, -1))
+    contest = Contest(group, events, breaks, mdl, stored.weight[at], best)
+    if model.specs[best[0]].is_events and events.estimate(best[0]) is None:
         return None
     if model.priors:  # Its digest has answered for the data.
         return contest
@@ -145,8 +127,4 @@ def restore(
         if is_own and (contest := _taken_up(stored, at, design, model)):
             yield at, contest
         elif is_strict:
-            raise ValueError(
-                "The data in this fit are not those that it was made from, as after arithmetic, "
-                "fillna or a change of its dates. Change the data before detect(), or the result "
-                "of this method afterwards."
-            )
+            raise ValueError(CHANGED)

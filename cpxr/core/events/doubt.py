@@ -6,8 +6,8 @@ import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.events import errors as e
+from cpxr.core.events.bank import likelihoods
 from cpxr.core.events.layout import Problem, Solution
-from cpxr.core.events.tuning import likelihoods
 from cpxr.core.events.waves import table_of
 
 # The prior share of the random walk among persistent errors, and the odds of white ones against all
@@ -18,7 +18,7 @@ _ROWS_ON, _CAUTION = 50, 0.8
 
 def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[Ints, Floats]:
     """Return a series' rungs with every drift that is allowed, and their probabilities."""
-    own, low, high = solution.rungs[series], problem.lowest, problem.highest
+    own, (low, high) = solution.rungs[series], problem.limits
     if own[e.CARRY] or not high[e.PERSISTENCE]:
         return own[None], np.ones(1)
     drifts = list(product(range(1, high[e.PERSISTENCE] + 1), range(high[e.GAIN] + 1)))
@@ -29,7 +29,7 @@ def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[In
     rungs = np.tile(own, (len(drifts), 1))
     rungs[:, [e.PERSISTENCE, e.GAIN]] = drifts
     table = table_of(problem, series, solution.coef[series])
-    scores = likelihoods(table, problem.extent[series], solution.breaks, rungs)
+    scores = likelihoods((table, problem.constants[series]), solution.breaks, rungs)
     weights = prior * np.exp(scores - scores.max())
     return rungs, weights / weights.sum()
 

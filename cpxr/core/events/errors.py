@@ -1,4 +1,4 @@
-"""The traits of the errors. Each takes one of a ladder of values, which has a prior.
+"""The traits of the errors. Each takes one rung of a ladder of values.
 
 The errors are a first-order autoregression, the drift, plus measurement noise. `GAIN` is the
 drift's share in the variance of a prediction one step ahead.
@@ -35,15 +35,29 @@ VALUES = np.array([np.resize(_LADDERS[trait], HIGHEST.max() + 1) for trait in ra
 PLAIN = np.array([0, 6, 0, 0, 2, 2, 0, 0, 0, 10, 10, 0, 0, 40])
 WALK, PURE = HIGHEST[PERSISTENCE], HIGHEST[GAIN]
 FLAT = HIGHEST[TREND]  # This slope is for least squares alone.
-LEAST_CARRIED = 6  # Rarer large steps of a walk are events.
+
+# The drifts that are summed over, by family, as rungs of the persistence and the gain.
+DRIFTS = {
+    "white": [(0, 6)],
+    "autoregression": [(rung, 10) for rung in (1, 2, 3, 4, 5, 7)],
+    "noisy autoregression": [(3, 7), (4, 5), (4, 8), (6, 4), (6, 6), (7, 8), (8, 3), (8, 5)],
+    "faint walk": [(10, 0), (10, 2), (10, 3)],
+    "slow walk": [(10, 4), (10, 5)],
+    "noisy walk": [(10, 7), (10, 9)],
+    "walk": [(10, 10)],
+}
+# The outliers that are summed over, as rungs of their share and their reach.
+OUTLIERS = {
+    "none": [(0, 2)],
+    "rare": [(1, 6), (2, 2), (2, 4), (2, 7), (3, 1), (3, 3), (3, 5)],
+    "common": [(4, 2), (4, 4), (4, 6), (5, 0), (5, 3)],
+    "second mode": [(6, 1), (6, 4), (6, 6)],
+}
+# A walk with heavy tails has this share of outliers, and at most this reach. Rarer or larger steps
+# are events.
+CARRIED_SHARE, CARRIED_REACH = 6, 2
 
 PRIOR_ROWS = 4.0  # The prior of the variance is worth this many rows.
-# Minus the log priors. Nearly every real series drifts a little, so slow drift is almost free.
-# The traits that can imitate events cost most: fast drift, runs of outliers, and a memory.
-_DRIFT_PRICE, _FAST_PRICE, _NOISY_PRICE, _FAST_GAIN = 0.3, 1.2, 3.0, 0.3
-_BRIEF, _BRIEF_PRICE = 0.9, 0.4  # A plain autoregression below this is the commonest error of all.
-_OUTLIER_PRICE, _SIDE_PRICE, _RUN_PRICES = 3.0, 1.5, np.array([0.0, 4.5, 6.0, 7.5])
-_TREND_PRICE, _STEEP_PRICE, _SEASON_PRICE, _MEMORY_PRICE, _FLAG_PRICE = 2.0, 0.5, 6.0, 18.0, 1.0
 
 
 def values_of(rungs: Ints) -> Floats:
@@ -97,29 +111,6 @@ def recalled(traits: Floats, variance: Floats, usual: Floats | float, square: Fl
 def are_rungs(numbers: Floats) -> bool:
     """Say whether stored numbers on (series, trait) are rungs."""
     return bool(np.all((numbers >= 0) & (numbers <= HIGHEST)))
-
-
-@step
-def errors_price(rungs: Ints, bends_first: bool) -> float:
-    """Return minus the log prior of the traits, against white Gaussian noise."""
-    price = _MEMORY_PRICE * (rungs[MEMORY] > 0) + _STEEP_PRICE * (rungs[TREND] > 1)
-    if rungs[TREND] and not bends_first:
-        price += _TREND_PRICE
-    if rungs[PERSISTENCE]:
-        pace = min(VALUES[GAIN, rungs[GAIN]] / _FAST_GAIN, 1.0)
-        is_brief = rungs[GAIN] == PURE and VALUES[PERSISTENCE, rungs[PERSISTENCE]] < _BRIEF
-        fast = _BRIEF_PRICE if is_brief else _FAST_PRICE + _NOISY_PRICE * (rungs[GAIN] < PURE)
-        price += _DRIFT_PRICE + pace * fast
-    if rungs[SHARE]:
-        price += _OUTLIER_PRICE + _SIDE_PRICE * (rungs[SIDE] != PLAIN[SIDE])
-        price += _RUN_PRICES[rungs[RUN]]
-    if rungs[BY_SINE] != PLAIN[BY_SINE] or rungs[BY_COSINE] != PLAIN[BY_COSINE]:
-        price += _SEASON_PRICE
-    is_walk = rungs[PERSISTENCE] >= WALK - 2 and rungs[GAIN] == PURE
-    is_tail = rungs[SHARE] >= LEAST_CARRIED and not rungs[REACH] and not rungs[RUN]
-    if (rungs[CARRY] and not (is_walk and is_tail)) or (rungs[ANCHOR] and not rungs[SHARE]):
-        return np.inf
-    return price + _FLAG_PRICE * (rungs[CARRY] + rungs[ANCHOR] + rungs[BY_TIME])
 
 
 @step

@@ -5,11 +5,9 @@ is learned along the way, so that Gaussian errors get their exact marginal likel
 may be an outlier leaves a mixture, which is replaced by the Gaussian of its mean and covariance.
 """
 
-import math
-
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats, Ints, inline_step, routine, shared, step
+from cpxr.core.compute.compiled import Floats, Ints, inline_step, kernel, routine, shared, step
 from cpxr.core.compute.lanes import (
     Lanes,
     any_lane,
@@ -24,7 +22,8 @@ from cpxr.core.compute.lanes import (
 )
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
-from cpxr.core.events.density import GAUSSIAN_PEAK, T3_PEAK
+from cpxr.core.events import shapes
+from cpxr.core.events.density import T3_PEAK
 from cpxr.core.events.layout import (
     DRIFT,
     LEVEL,
@@ -39,24 +38,14 @@ from cpxr.core.events.layout import (
     spread,
     store,
 )
-from cpxr.core.events.shapes import (
-    CYCLE,
-    DURATION,
-    FADE,
-    HOLDS,
-    N_IMPULSES,
-    RETURNS,
-    ROW,
-    SPREAD,
-    impulse,
-)
+from cpxr.core.events.likelihoods import counts, gaussian
+from cpxr.core.events.shapes import CYCLE, DURATION, N_FIELDS, RETURNS, ROW, SPREAD, STEP
 
 # The slots of a belief. SQUARES over ROWS is the variance, and CENTRE what it reverts to. A fade
 # has a RATE. LEFT is the time until nothing is pending. Then each state has its mean, its
 # covariance with the present row, and its covariances with the states up to itself.
 SCORE, ROWS, SQUARES, CENTRE, WAS_STRAY, RATE, LEFT, _STATES = range(8)
-_HALF_LIVES = 40.0  # A fade then ends, before its numbers become subnormal and slow.
-_LEAST_DENSITY, _NEVER = 1e-200, 1e-30
+_LEAST_DENSITY = 1e-200
 _ANCHOR_ROWS = 25
 
 
@@ -102,9 +91,9 @@ def first_median(table: Floats) -> float:
 
 
 @step
-def begin(table: Floats, extent: float, traits: Floats, belief: Floats) -> None:
+def begin(table: Floats, constants: Floats, traits: Floats, belief: Floats) -> None:
     """Write the prior. The level and the regressors' coefficients pay as in the paper's."""
-    size, span = count_states(table), 0.0
+    size, span, extent = count_states(table), 0.0, constants[at.EXTENT]
     for row in range(len(table)):
         span += table[row, at.ELAPSED]
     for i in range(len(belief)):
@@ -115,6 +104,8 @@ def begin(table: Floats, extent: float, traits: Floats, belief: Floats) -> None:
     store(belief, CENTRE, centre)
     store(belief, WAS_STRAY, load(traits, e.SHARE))
     wide = smaller(100.0 + 4 * extent * extent / centre, 1e11)
+    if constants[at.LINK] != at.LINEAR:  # Zeros hardly narrow a prior, so it must not be too wide.
+        wide = (constants[at.UNIT] ** -2 + extent * extent) / centre
     for i in range(size - N_CYCLE_STATES):
         if i == LEVEL or i >= N_CORE:
             own = where(load(traits, e.ANCHOR) > 0.0, 1.0, wide) if i == LEVEL else wide
@@ -172,39 +163,71 @@ def _shrink(belief: Floats, n: int, state: int, factor: Lanes) -> None:
 
 
 @step
-def _happen(
-    table: Floats, event: Ints, traits: Floats, belief: Floats, lane: int, room: Floats
-) -> None:
-    """Let a break happen in one lane."""
-    size = len(room)
-    if event[SPREAD]:
-        factor, centre = 4.0 ** event[SPREAD], belief[CENTRE, lane]
-        if traits[e.MEMORY, lane] == 1:
-            centre = belief[SQUARES, lane] / belief[ROWS, lane]
-        belief[CENTRE, lane], belief[ROWS, lane] = factor * centre, e.PRIOR_ROWS
-        belief[SQUARES, lane] = factor * centre * e.PRIOR_ROWS
-        for i in range(size):
-            for j in range(i + 1):
-                belief[slot(i, j), lane] /= factor
-    if event[DURATION] == RETURNS:
+def _respread(belief: Floats, lane: int, n: int, factor: float, is_steady: bool) -> None:
+    """Start the variance again, from a prior that is centred on a multiple of the last."""
+    centre = belief[SQUARES, lane] / belief[ROWS, lane] if is_steady else belief[CENTRE, lane]
+    belief[CENTRE, lane], belief[ROWS, lane] = factor * centre, e.PRIOR_ROWS
+    belief[SQUARES, lane] = factor * centre * e.PRIOR_ROWS
+    for i in range(n):
+        for j in range(i + 1):
+            belief[slot(i, j), lane] /= factor
+
+
+@step
+def _end_pending(belief: Floats, lane: int, n: int, arrives: bool) -> None:
+    """Give up what an earlier event had still to add, or let it all arrive."""
+    if arrives:
         belief[mean_slot(LEVEL), lane] += belief[mean_slot(PENDING), lane]
         belief[slot(LEVEL, LEVEL), lane] += belief[slot(LEVEL, PENDING), lane]
-        for i in range(1, size):
+        for i in range(1, n):
             belief[slot(LEVEL, i), lane] += belief[slot(PENDING, i), lane]
         belief[slot(LEVEL, LEVEL), lane] += belief[slot(LEVEL, PENDING), lane]
-    if event[DURATION]:  # What an earlier event had still to add is given up.
-        belief[mean_slot(PENDING), lane] = 0.0
-        for i in range(size):
-            belief[slot(PENDING, i), lane] = 0.0
-        belief[RATE, lane] = math.log(2) / event[DURATION] if event[FADE] else 0.0
-        belief[LEFT, lane] = _HALF_LIVES * event[DURATION] if event[FADE] else event[DURATION] - 1
-        if event[DURATION] == HOLDS:
-            belief[RATE, lane], belief[LEFT, lane] = _NEVER, np.inf
-    for number in range(N_IMPULSES):
-        if impulse(event, number, table, room):
-            for i in range(size):
-                for j in range(i, size if room[i] else i):
-                    belief[slot(i, j), lane] += room[i] * room[j]
+    belief[mean_slot(PENDING), lane] = 0.0
+    for i in range(n):
+        belief[slot(PENDING, i), lane] = 0.0
+
+
+@step
+def _happen(table: Floats, size: float, event: Ints, belief: Floats, lane: int, n: int) -> None:
+    """Add the prior variance of a break's sizes to the state of one lane."""
+    if event[DURATION]:
+        _end_pending(belief, lane, n, event[DURATION] == RETURNS)
+        belief[RATE, lane], belief[LEFT, lane] = shapes.pace(event)
+    for shape in range(STEP, CYCLE):
+        if event[shape]:
+            variance = (size * shapes.deviation(event, shape)) ** 2
+            level, slope, pending = shapes.impulse(event, shape, table)
+            belief[slot(LEVEL, LEVEL), lane] += variance * level * level
+            belief[slot(LEVEL, SLOPE), lane] += variance * level * slope
+            belief[slot(SLOPE, SLOPE), lane] += variance * slope * slope
+            belief[slot(LEVEL, PENDING), lane] += variance * level * pending
+            belief[slot(PENDING, PENDING), lane] += variance * pending * pending
+    for k in range(N_CYCLE_STATES if event[CYCLE] else 0):
+        state, deviation = n - N_CYCLE_STATES + k, shapes.deviation(event, CYCLE)
+        belief[slot(state, state), lane] += (size * deviation * shapes.cycle.share(k)) ** 2
+
+
+@step
+def _break_at(
+    row: int, series: tuple[Floats, Floats], plans: Ints, traits: Floats, belief: Floats, n: int
+) -> int:
+    """Let the breaks of a row happen, and return the next row that has one.
+
+    A plan's last break is never reached, and holds the number of the next.
+    """
+    (table, constants), soonest = series, len(series[0])
+    for lane in range(WIDTH):
+        plan = plans[min(lane, len(plans) - 1)]
+        event = plan[plan[-1, STEP]]
+        if event[ROW] == row:
+            if event[SPREAD]:
+                factor = shapes.spread.factor(event[SPREAD])
+                _respread(belief, lane, n, factor, traits[e.MEMORY, lane] == 1)
+            _happen(table, constants[at.SIZE], event, belief, lane, n)
+    for plan in plans:
+        plan[-1, STEP] += plan[plan[-1, STEP], ROW] == row
+        soonest = min(soonest, plan[plan[-1, STEP], ROW])
+    return soonest
 
 
 @inline_step
@@ -235,58 +258,153 @@ def _learn(belief: Floats, n: int, move: Lanes, shrinkage: Lanes) -> None:
             store(belief, here, load(belief, here) - joint * load(belief, mean_slot(j) + 1))
 
 
-@shared
-def run(
-    table: Floats, plans: Ints, traits: Floats, belief: Floats, span: tuple[int, int], track: Floats
-) -> None:
-    """Take a belief through a span of rows, and record the first lane if the track has room.
+@inline_step
+def _as_outlier(
+    traits: Floats, belief: Floats, error: Lanes, usual: Lanes, wide: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the share of outliers, their density times it, and what is left of their precision.
 
-    `plans` holds each lane's breaks, and one more that is never reached. Lanes beyond the last
-    plan share it.
+    `usual` and `wide` are the precisions of an ordinary innovation and of an outlier's scale.
     """
-    size, room, reached = (
-        count_states(table),
-        np.empty(count_states(table)),
-        np.zeros(WIDTH, np.int64),
-    )
-    n = size - N_CYCLE_STATES
-    for lane in range(len(plans)):
-        for j in range(plans.shape[1]):
-            if plans[lane, j, CYCLE] or belief[len(belief) - 1, lane]:
-                n = size
-    if n == N_CORE:  # As a constant, it lets the compiler unroll the usual case.
-        _filter(table, plans, traits, belief, span, track, (room, reached), N_CORE)
-    else:
-        _filter(table, plans, traits, belief, span, track, (room, reached), n)
-    if len(track):
-        _settle(track, plans[0], reached[0], span, traits[e.MEMORY, 0] == 1)
+    share = load(traits, e.SHARE)
+    share += load(traits, e.RUN) * (load(belief, WAS_STRAY) - share)
+    nearness = 3.0 / (3.0 + error * error * wide)
+    # Within the noise, an outlier's side does not show.
+    side = 1.0 + larger(smaller(error * sqrt(usual), 1.0), -1.0) * load(traits, e.SIDE)
+    density = share * side * T3_PEAK * nearness * nearness * sqrt(wide)
+    return share, density, smaller(nearness * (4 / 3), 1.0)
 
 
 @inline_step
-def _filter(
-    table: Floats,
+def _learn_variance(traits: Floats, belief: Floats, square: Lanes) -> None:
+    """Add one squared innovation. A variance with a memory reverts to its centre."""
+    memory = load(traits, e.MEMORY)
+    prior = (1.0 - memory) * e.PRIOR_ROWS
+    squares = memory * (load(belief, SQUARES) + square) + prior * load(belief, CENTRE)
+    store(belief, SQUARES, squares)
+    store(belief, ROWS, memory * (load(belief, ROWS) + 1.0) + prior)
+
+
+@inline_step
+def _observe(
+    series: tuple[Floats, Floats],
+    row: int,
+    traits: Floats,
+    belief: Floats,
+    n: int,
+    noise: tuple[Lanes, Lanes, bool, bool],
+    track: Floats,
+) -> Lanes:
+    """Update the belief with one row, and return the row's density given those before."""
+    (table, constants), (variance, season, has_outliers, has_carry) = series, noise
+    mean, unsure = _predict(table, row, belief, n)
+    error, own_share = table[row, at.REST] - mean, (1.0 - load(traits, e.GAIN)) * season
+    per_variance, jacobian, stray, carried = 1.0 / variance, spread(1.0), spread(0.0), spread(0.0)
+    if constants[at.LINK] == at.LINEAR:
+        expected = larger(unsure + own_share * (1 / table[row, at.WEIGHT]), 1e-9)
+        precision = 1.0 / expected
+        usual = precision * per_variance
+        density = gaussian.density(error * error * usual, usual, load(belief, ROWS))
+        move, shrinkage = error * precision, precision
+    else:
+        error, expected, density, jacobian, move, shrinkage = counts.observe(
+            table[row], constants, error, unsure, own_share, variance
+        )
+        precision = 1.0 / expected
+        usual = precision * per_variance
+    if has_outliers:
+        wide = 1.0 / (expected + load(traits, e.REACH) * load(traits, e.REACH) * season)
+        share, stray, kept = _as_outlier(traits, belief, error, usual, wide * per_variance)
+        stray = stray * jacobian
+        density = larger((1.0 - share) * density + stray, _LEAST_DENSITY)
+        stray, wide = stray / density, wide * kept
+        apart = move - error * wide
+        move, precision = move - stray * apart, precision - stray * (precision - wide)
+        shrinkage -= stray * (shrinkage - wide + (1.0 - stray) * apart * apart * per_variance)
+        store(belief, WAS_STRAY, stray)
+        if has_carry:  # The outlier was a step of the drift, which keeps all of it.
+            is_carried, own = load(traits, e.CARRY) > 0.0, slot(DRIFT, DRIFT)
+            carried = where(is_carried, 1.0 / precision - expected, 0.0)
+            shrinkage = where(is_carried, precision, shrinkage)
+            store(belief, own, load(belief, own) + carried)
+            store(belief, mean_slot(DRIFT) + 1, load(belief, mean_slot(DRIFT) + 1) + carried)
+    _learn(belief, n, move, shrinkage)
+    square = error * error * precision
+    if constants[at.LINK] != at.LINEAR:
+        square = counts.learned_square(square, variance, unsure / expected)
+    _learn_variance(traits, belief, square)
+    if len(track):
+        line, gain = track[row], first(precision)
+        line[at.ERROR], line[at.PRECISION], line[at.STRAY] = first(error), gain, first(stray)
+        line[at.EXPECTED], line[at.DENSITY] = first(expected), first(density) / first(jacobian)
+        line[at.NOISE] = max(1 / gain - first(unsure + carried), 0.0)
+        line[at.SHOCK] += first(carried)
+        for i in range(n):
+            line[at.GAINS + i] = gain * belief[mean_slot(i) + 1, 0]
+        if constants[at.LINK] != at.LINEAR:
+            line[at.ERROR] = counts.tempered(line, constants[at.UNIT])
+    return larger(density, _LEAST_DENSITY)
+
+
+@shared
+def run(
+    series: tuple[Floats, Floats],
     plans: Ints,
     traits: Floats,
     belief: Floats,
     span: tuple[int, int],
     track: Floats,
-    work: tuple[Floats, Ints],
+) -> None:
+    """Take a belief through a span of rows, and record the first lane if the track has room.
+
+    `series` is a table and its constants. `plans` holds each lane's breaks, and then one at the
+    span's end or later. Lanes beyond the last plan share it.
+    """
+    size = count_states(series[0])
+    n = size - N_CYCLE_STATES
+    for lane in range(len(plans)):
+        plans[lane, -1, STEP] = 0
+        for j in range(plans.shape[1]):
+            if plans[lane, j, CYCLE] or belief[len(belief) - 1, lane]:
+                n = size
+    if n == N_CORE:  # As a constant, it lets the compiler unroll the usual case.
+        _filter(series, plans, traits, belief, span, track, N_CORE)
+    else:
+        _filter(series, plans, traits, belief, span, track, n)
+    if len(track):
+        _settle(track, plans[0], plans[0, -1, STEP], span, traits[e.MEMORY, 0] == 1)
+    for lane in range(len(plans)):
+        plans[lane, -1, STEP] = 0
+
+
+@inline_step
+def _filter(
+    series: tuple[Floats, Floats],
+    plans: Ints,
+    traits: Floats,
+    belief: Floats,
+    span: tuple[int, int],
+    track: Floats,
     n: int,
 ) -> None:
-    """Filter the first n states. `work` has room for a state, and counts each lane's breaks."""
-    (room, reached), last, soonest = work, len(plans) - 1, span[0]
+    """Filter the first n states."""
+    table, soonest = series[0], span[0]
     has_outliers = any_lane(load(traits, e.SHARE) > 0.0)
     has_carry = any_lane(load(traits, e.CARRY) > 0.0)
     by_sine, by_cosine = load(traits, e.BY_SINE), load(traits, e.BY_COSINE)
     has_season = any_lane(by_sine * by_sine + by_cosine * by_cosine > 0.0)
-    persists, shock = _over_gap(traits, 1.0)
-    usual_persists, usual_shock, gap = persists, shock, 1.0
+    usual = _over_gap(traits, 1.0)
+    other, other_gap = usual, 1.0
     fades, faded_over, product = spread(0.0), 0.0, spread(1.0)
+    # Counts are never steadier than independent events, whatever share the drift has.
+    is_counts = series[1][at.LINK] != at.LINEAR
+    floor = 1.0 / (1.0 - load(traits, e.GAIN)) if is_counts else spread(1.0)
 
     for row in range(span[0], span[1]):
-        if gap != table[row, at.GAP]:
-            gap = table[row, at.GAP]
-            persists, shock = (usual_persists, usual_shock) if gap == 1 else _over_gap(traits, gap)
+        gap = table[row, at.GAP]
+        if gap != 1 and gap != other_gap:  # Most gaps are alike, and each new one costs a power.
+            other, other_gap = _over_gap(traits, gap), gap
+        persists, shock = usual if gap == 1 else other
         season = spread(1.0)
         if has_season:
             sine, cosine = table[row, at.SINE], table[row, at.COSINE]
@@ -301,80 +419,29 @@ def _filter(
             _shrink(belief, n, PENDING, 1.0 - arrives)
             store(belief, LEFT, larger(left - gap, 0.0))
         _shrink(belief, n, DRIFT, persists)
-        arrived = first(arrives)
-        remains = 1.0 - arrived
+        duration = 0
         if row == soonest:
-            soonest = span[1]
-            for lane in range(WIDTH):
-                event = plans[min(lane, last), reached[lane]]
-                if event[ROW] == row:
-                    _happen(table, event, traits, belief, lane, room)
-                    reached[lane] += 1
-                    if lane == 0 and event[DURATION]:
-                        remains, arrived = 0.0, 1.0 if event[DURATION] == RETURNS else arrived
-                soonest = min(soonest, plans[min(lane, last), reached[lane], ROW])
-            faded_over = 0.0
+            event = plans[0, plans[0, -1, STEP]]
+            duration = event[DURATION] if event[ROW] == row else 0
+            soonest, faded_over = _break_at(row, series, plans, traits, belief, n), 0.0
         own = slot(DRIFT, DRIFT)
         store(belief, own, load(belief, own) + shock * season)
 
-        weight, rows = table[row, at.WEIGHT], load(belief, ROWS)
-        per_row = 1.0 / rows
-        variance = larger(load(belief, SQUARES) * per_row, table[row, at.FLOOR])
-        error, precision, stray = spread(0.0), spread(0.0), spread(0.0)
-        density, carried, expected, unsure = spread(1.0), spread(0.0), spread(1.0), spread(0.0)
-        if weight > 0:
-            mean, unsure = _predict(table, row, belief, n)
-            error, per_variance = table[row, at.REST] - mean, 1.0 / variance
-            expected = larger(unsure + (1.0 - load(traits, e.GAIN)) * season * (1 / weight), 1e-9)
-            square, precision = error * error * per_variance, 1.0 / expected
-            # Student's density, with a series for the ratio of its gamma functions.
-            shape = per_row * (per_row * per_row * (1 / 24 - per_row * per_row * 0.05) - 0.25)
-            shape -= 0.5 * (rows + 1.0) * log(1.0 + square * precision * per_row)
-            root = sqrt(precision * per_variance)
-            density, shrinkage = GAUSSIAN_PEAK * exp(shape) * root, precision
-            if has_outliers:
-                share, reach = load(traits, e.SHARE), load(traits, e.REACH)
-                share += load(traits, e.RUN) * (load(belief, WAS_STRAY) - share)
-                narrowness = 1.0 / (expected + reach * reach * season)
-                nearness = 3.0 / (3.0 + square * narrowness)
-                # Within the noise, an outlier's side does not show.
-                side = 1.0 + larger(smaller(error * root, 1.0), -1.0) * load(traits, e.SIDE)
-                stray = (
-                    share * side * T3_PEAK * nearness * nearness * sqrt(narrowness * per_variance)
-                )
-                density = larger((1.0 - share) * density + stray, _LEAST_DENSITY)
-                stray = stray / density
-                lost = precision - narrowness * smaller(nearness * (4 / 3), 1.0)
-                precision -= stray * lost
-                shrinkage = precision - stray * (1.0 - stray) * lost * lost * square
-                store(belief, WAS_STRAY, stray)
-                if has_carry:
-                    is_carried = load(traits, e.CARRY) > 0.0
-                    carried = where(is_carried, 1.0 / precision - expected, 0.0)
-                    shrinkage = where(is_carried, precision, shrinkage)
-                    store(belief, own, load(belief, own) + carried)
-                    store(
-                        belief, mean_slot(DRIFT) + 1, load(belief, mean_slot(DRIFT) + 1) + carried
-                    )
-            _learn(belief, n, error * precision, shrinkage)
-            product, exponent = split(product * larger(density, _LEAST_DENSITY))
-            store(belief, SCORE, load(belief, SCORE) + exponent)
-            memory = load(traits, e.MEMORY)
-            prior = (1.0 - memory) * e.PRIOR_ROWS
-            squares = load(belief, SQUARES) + error * error * precision
-            store(belief, SQUARES, memory * squares + prior * load(belief, CENTRE))
-            store(belief, ROWS, memory * (rows + 1.0) + prior)
+        variance = larger(load(belief, SQUARES) / load(belief, ROWS), floor * table[row, at.FLOOR])
         if len(track):
-            line, gain = track[row], first(precision)
-            line[at.ERROR], line[at.PRECISION] = first(error), gain
-            line[at.PERSISTS], line[at.ARRIVES] = first(persists), arrived
-            line[at.REMAINS], line[at.SHOCK] = remains, first(shock * season + carried)
-            line[at.NOISE] = max(1 / gain - first(unsure + carried), 0.0) if gain else np.inf
-            line[at.EXPECTED], line[at.VARIANCE] = first(expected), first(variance)
-            line[at.USUAL], line[at.STRAY] = first(season), first(stray)
-            line[at.DENSITY] = first(density)
-            for i in range(len(room)):
-                line[at.GAINS + i] = gain * belief[mean_slot(i) + 1, 0] if i < n and gain else 0.0
+            line = track[row]
+            for i in range(len(line)):
+                line[i] = 0.0
+            line[at.PERSISTS], line[at.SHOCK] = first(persists), first(shock * season)
+            line[at.ARRIVES] = 1.0 if duration == RETURNS else first(arrives)
+            line[at.REMAINS] = 0.0 if duration else 1.0 - first(arrives)
+            line[at.VARIANCE], line[at.USUAL] = first(variance), first(season)
+            line[at.NOISE], line[at.EXPECTED], line[at.DENSITY] = np.inf, 1.0, 1.0
+        if table[row, at.WEIGHT] > 0:
+            noise = variance, season, has_outliers, has_carry
+            density = _observe(series, row, traits, belief, n, noise, track)
+            product, exponent = split(product * density)
+            store(belief, SCORE, load(belief, SCORE) + exponent)
     store(belief, SCORE, load(belief, SCORE) + log(product))
 
 
@@ -390,3 +457,37 @@ def _settle(track: Floats, plan: Ints, count: int, span: tuple[int, int], is_ste
             count -= 1
             if plan[count, SPREAD]:
                 variance = track[row - 1, at.VARIANCE]
+
+
+@routine
+def traits_of(rungs: Ints) -> Floats:
+    """Return the values of rungs on (lane, trait). Lanes beyond the last share its values."""
+    traits = allocate(e.N_TRAITS)
+    for lane in range(WIDTH):
+        e.set_traits(traits, lane, rungs[min(lane, len(rungs) - 1)])
+    return traits
+
+
+@step
+def copy_breaks(source: Ints, target: Ints) -> None:
+    """Copy as many breaks as there are."""
+    for j in range(len(source)):
+        for field in range(source.shape[1]):
+            target[j, field] = source[j, field]
+
+
+@kernel
+def run_whole(
+    series: tuple[Floats, Floats], breaks: Ints, rungs: Ints, track: Floats
+) -> tuple[float, Floats, Floats]:
+    """Return the prior's level and variances, and the last belief, for rungs on (lane, trait)."""
+    table, plans = series[0], np.zeros((1, len(breaks) + 1, N_FIELDS), np.int64)
+    traits, belief, variances = traits_of(rungs), new_belief(table), np.empty(count_states(table))
+    begin(table, series[1], traits, belief)
+    level = belief[mean_slot(LEVEL), 0]
+    for i in range(len(variances)):
+        variances[i] = belief[slot(i, i), 0]
+    copy_breaks(breaks, plans[0])
+    plans[0, -1, ROW] = len(table)
+    run(series, plans, traits, belief, (0, len(table)), track)
+    return level, variances, belief

@@ -1,43 +1,44 @@
-"""A solution as the two arrays that a fit stores. Their layout is part of the format."""
+"""Solutions as the two arrays that a fit stores. Their layout is part of the format."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel
 from cpxr.core.events.errors import N_TRAITS, are_rungs
 from cpxr.core.events.layout import Solution
-from cpxr.core.events.problem import Scaled
-from cpxr.core.events.shapes import DURATION, FADE, N_FIELDS, RAMP, ROW, SPREAD, STEP
+from cpxr.core.events.problem import Block, Problems
+from cpxr.core.events.shapes import (
+    DURATION,
+    FADE,
+    LARGEST_CLASS,
+    N_FIELDS,
+    RAMP,
+    ROW,
+    SPREAD,
+    STEP,
+    USUAL_CLASS,
+)
 
 N_CODES = 2  # at a break's time: its classes, five bits a shape, and its duration
-_BASE = 32
-_PLACES = _BASE ** np.arange(DURATION - STEP)
+_BITS, _BASE = 5, 32
+
+
+class Solutions(NamedTuple):
+    """Those of a stack."""
+
+    codes: Ints  # (group, code, row)
+    rungs: Ints  # (member, trait)
+    coef: Floats  # (member, wave)
+
+    def where(self, kept: Flags, group: Ints) -> "Solutions":
+        """Return some of the groups, given each member's."""
+        return Solutions(self.codes[kept], self.rungs[kept[group]], self.coef[kept[group]])
 
 
 def count_numbers(n_series: int, n_waves: int) -> int:
-    """Return the size of the numbers: each series' rungs and waves, and the group's gain."""
+    """Return the size of the numbers: each series' rungs and waves, and a 0 that was a gain."""
     return n_series * (N_TRAITS + n_waves) + 1
-
-
-def pack(
-    solution: Solution,
-    gain: float,
-    scaled: Scaled,
-    n_waves: int,
-    times: Ints,
-    codes: Ints,
-    numbers: Floats,
-) -> None:
-    """Write a solution into codes on (code, time), and numbers."""
-    breaks = solution.breaks
-    codes[:, times[breaks[:, ROW]]] = (
-        breaks[:, STEP:DURATION] % _BASE @ _PLACES,
-        breaks[:, DURATION],
-    )
-    each = numbers[:-1].reshape(-1, N_TRAITS + n_waves)
-    each[scaled.members], numbers[-1] = 0.0, gain
-    each[scaled.members, : N_TRAITS + len(scaled.waves)] = np.hstack(
-        [solution.rungs, solution.coef]
-    )
 
 
 def rungs_in(numbers: Floats, n_waves: int, series: int) -> Ints:
@@ -45,25 +46,59 @@ def rungs_in(numbers: Floats, n_waves: int, series: int) -> Ints:
     return numbers[:-1].reshape(-1, N_TRAITS + n_waves)[series, :N_TRAITS].astype(np.int64)
 
 
-def _breaks(codes: Floats) -> Ints:
-    """Return the breaks in codes on (code, row). A masked fit has made them floats."""
-    rows = np.flatnonzero(codes[0] > 0)
-    breaks = np.empty((len(rows), N_FIELDS), np.int64)
-    breaks[:, ROW], breaks[:, DURATION] = rows, codes[1, rows]
-    breaks[:, STEP:DURATION] = codes[0, rows, None].astype(np.int64) // _PLACES % _BASE
-    breaks[:, SPREAD] = (breaks[:, SPREAD] + _BASE // 2) % _BASE - _BASE // 2
-    return breaks
+def classes_in(codes: Ints) -> Ints:
+    """Return each shape's class, on a first axis from STEP. A spread's is not signed."""
+    return np.array([codes >> _BITS * k & _BASE - 1 for k in range(DURATION - STEP)])
+
+
+def code_of(classes: Ints) -> Ints:
+    """Undo `classes_in`."""
+    return np.tensordot(_BASE ** np.arange(DURATION - STEP), classes, 1)
+
+
+@kernel
+def write_codes(breaks: Ints, codes: Ints) -> None:
+    """Write breaks into zeros on (code, row)."""
+    for event in breaks:
+        codes[1, event[ROW]] = event[DURATION]
+        for shape in range(STEP, DURATION):
+            codes[0, event[ROW]] += event[shape] % _BASE << _BITS * (shape - STEP)
+
+
+@kernel
+def solution_at(block: Problems, solutions: Solutions, g: int) -> Solution:
+    """Return one group's solution, without its score."""
+    codes, members, count = solutions.codes[g], slice(block.first[g], block.first[g + 1]), 0
+    for code in codes[0]:
+        count += code > 0
+    breaks, j = np.empty((count, N_FIELDS), np.int64), 0
+    for row in range(codes.shape[1]):
+        if codes[0, row] > 0:
+            breaks[j, ROW], breaks[j, DURATION] = row, codes[1, row]
+            for shape in range(STEP, DURATION):
+                breaks[j, shape] = (codes[0, row] >> _BITS * (shape - STEP)) % _BASE
+            breaks[j, SPREAD], j = (breaks[j, SPREAD] + _BASE // 2) % _BASE - _BASE // 2, j + 1
+    coef = solutions.coef[members, : block.cycles[g, block.n_cycles[g], 0]]
+    return Solution(breaks, solutions.rungs[members].copy(), coef.copy(), 0.0)
 
 
 def unpack(
-    codes: Floats, numbers: Floats, scaled: Scaled, n_waves: int
-) -> tuple[Solution, float] | None:
-    """Return the solution, without its score, and the gain; or None if they are not all there."""
-    each = numbers[:-1].reshape(-1, N_TRAITS + n_waves)[scaled.members].astype(float)
-    rungs, coef = each[:, :N_TRAITS], each[:, N_TRAITS:][:, : len(scaled.waves)].copy()
-    if not (are_rungs(rungs) and np.isfinite(coef).all()):
+    codes: Floats, numbers: Floats, block: Block, n_waves: int, priors: int
+) -> Solutions | None:
+    """Return a lone group's stored solution, or None if it is not all there.
+
+    The codes are on (code, time), and a masked fit has made them floats.
+    """
+    each = numbers[:-1].reshape(-1, N_TRAITS + n_waves)[block.stack.series].astype(float)
+    rungs, coef = each[:, :N_TRAITS], each[:, N_TRAITS:][:, : len(block.waves)].copy()
+    own = np.nan_to_num(codes[:, block.stack.times[0]]).astype(np.int64, order="C")
+    classes = classes_in(own[0])
+    means = classes[: SPREAD - STEP]
+    if not priors:  # The classes of format 3 began with the usual one.
+        means += (USUAL_CLASS - 1) * (means > 0)
+    has_no_duration = classes[[RAMP - STEP, FADE - STEP]].any(axis=0) & (own[1] < 1)
+    is_whole = means.max() <= LARGEST_CLASS and not has_no_duration.any()
+    if not (is_whole and are_rungs(rungs) and np.isfinite(coef).all()):
         return None
-    breaks = _breaks(codes)
-    if np.any(breaks[:, [RAMP, FADE]].any(axis=1) & (breaks[:, DURATION] < 1)):
-        return None
-    return Solution(breaks, rungs.astype(np.int64, order="C"), coef, 0.0), float(numbers[-1])
+    own[0] = code_of(classes)
+    return Solutions(own[None], rungs.astype(np.int64, order="C"), coef)

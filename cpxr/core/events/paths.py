@@ -10,16 +10,12 @@ from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
 from cpxr.core.events import smoother
 from cpxr.core.events.density import Noise
-from cpxr.core.events.filter import CENTRE, LEFT, RATE, ROWS
+from cpxr.core.events.describe import CYCLE_ROWS
+from cpxr.core.events.expected import lasting_share
+from cpxr.core.events.filter import CENTRE, LEFT, RATE, ROWS, run_whole
 from cpxr.core.events.layout import DRIFT, LEVEL, N_CORE, N_CYCLE_STATES, Problem, Solution
 from cpxr.core.events.shapes import N_IMPULSES, ROW, SPREAD
-from cpxr.core.events.tuning import run_whole
 from cpxr.core.events.waves import information, leading_cycle, table_of
-
-# The sizes' prior is a mixture of classes, whose tails shrink far less than any one class does.
-_WIDENING = 4.0
-_CYCLE_ROWS = 10_000
-_HORIZON, _LASTING = 12, 0.3  # Drift belongs to the level if this much is left so many rows on.
 
 
 class Paths(NamedTuple):
@@ -50,7 +46,7 @@ class Smoothed:
     rate_unit = 0.0  # If the series is the logarithm of a rate, what one of its units is worth.
 
     def __init__(
-        self, problem: Problem, solution: Solution, series: int, widening: float = _WIDENING
+        self, problem: Problem, solution: Solution, series: int, widening: float = smoother.WIDENING
     ) -> None:
         self._problem, self._series = problem, series
         self.breaks, self.coef = solution.breaks, solution.coef[series]
@@ -58,23 +54,17 @@ class Smoothed:
         self.table = table = table_of(problem, series, self.coef)
         size = N_CORE + table.shape[1] - at.LOADS
         self.track = track = np.empty((len(table), at.GAINS + size))
-        rungs, extent = solution.rungs[series, None].copy(), problem.extent[series]
-        self._start, variances, lanes = run_whole(table, extent, self.breaks, rungs, track)
+        rungs, constants = solution.rungs[series, None].copy(), problem.constants[series]
+        self._start, variances, lanes = run_whole((table, constants), self.breaks, rungs, track)
+        self.lasting = lasting_share(rungs[0])
         belief = lanes[:, 0]
         self.last_rows, self.usual_variance = belief[ROWS], belief[CENTRE]
         self.pending = Pending(belief[RATE], belief[LEFT])
         self._first = variances * track[0, at.VARIANCE]
-        self._events = widening * smoother.event_impulses(table, track, self.breaks)
-        vectors = np.concatenate([np.diag(np.sqrt(self._first)), self._events.reshape(-1, size)])
-        rows = np.append(np.full(size, -1), self.breaks[:, ROW].repeat(N_IMPULSES))
-        self._impulses = smoother.Impulses(rows, vectors)
+        own_size = widening * constants[at.SIZE]
+        self._impulses = smoother.impulses_of(table, track, self.breaks, variances, own_size)
+        self._events = self._impulses.vectors[size:].reshape(-1, N_IMPULSES, size)
         smoother.make_gaussian(table, track, self._impulses)
-
-    @property
-    def lasting(self) -> float:
-        """The share of the drift that counts as level."""
-        share = float(self.traits[e.PERSISTENCE]) ** _HORIZON
-        return share * (share > _LASTING)
 
     @cached_property
     def expected(self) -> Paths:
@@ -143,7 +133,7 @@ class Smoothed:
         """Return what makes a rate's level its mean over the cycles, which may pass through 0."""
         if not (self.rate_unit and self.coef.any()):
             return 0.0
-        logs = self.rate_unit * self._problem.waves[:_CYCLE_ROWS] @ paths.waves
+        logs = self.rate_unit * self._problem.waves[:CYCLE_ROWS] @ paths.waves
         return np.log(np.exp(logs.clip(-300, 300)).mean(axis=0)) / self.rate_unit
 
     def waves_at(self, paths: Paths, rows: Ints) -> Floats:
@@ -156,7 +146,7 @@ class Smoothed:
             growth, *pair = changes
             size = np.sqrt(np.mean((self._problem.waves @ self.coef) ** 2))
             result += growth[:, None] * self.coef[:, None] / size
-            first = self._problem.cycles[cycle]
+            first = self._problem.cycles[cycle, 0]
             result[:, first : first + 2] += np.stack(pair, axis=1)
         return result
 
@@ -165,7 +155,7 @@ class Smoothed:
         """The coefficients of the waves in the logarithm of the variance."""
         weights = np.zeros(len(self.coef))
         if len(weights):
-            first = self._problem.cycles[max(leading_cycle(self._problem.cycles, self.coef), 0)]
+            first = self._problem.cycles[max(leading_cycle(self._problem.cycles, self.coef), 0), 0]
             weights[first : first + 2] = self.traits[[e.BY_SINE, e.BY_COSINE]]
         return weights
 

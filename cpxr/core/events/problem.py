@@ -1,27 +1,81 @@
-"""From a group's design to the event model's problem, on the linear or the log scale."""
+"""From a stack of groups to the event model's problems on one scale, all at once."""
 
-import math
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cpxr.core.compute.compiled import Flags, Floats, Ints
+from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel
+from cpxr.core.compute.interrupt import stop_flag
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
-from cpxr.core.events.counts import LINEAR, LOG, Counted
-from cpxr.core.events.layout import N_CYCLE_STATES, Problem, Solution
-from cpxr.core.events.shapes import DURATION, N_FIELDS, ROW, SHAPES, SHORTEST, SPREAD
-from cpxr.core.models.design import Design
+from cpxr.core.events import priors
+from cpxr.core.events.counted import Counted
+from cpxr.core.events.layout import N_CYCLE_STATES, Odds, Problem, Rules
+from cpxr.core.events.shapes import DURATION, SHAPES
 from cpxr.core.models.model import Model, Spec, Terms
+from cpxr.core.models.ragged import moves, packed, quantiles
+from cpxr.core.models.stack import Stack
 
 _MEDIAN_STEP = 0.954  # between two Gaussian values, in their standard deviation
 _LEAST_SIZE = 0.15
 _LEAST_NOISE = 1e-6  # of the range. Below it the filter's covariances lose their digits.
+_FAINTEST = 4.0  # a drift's gain times the rows
+_ABSURD = 1e5  # times the range of the other values
+OF_OUTLIERS = [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.MEMORY, e.ANCHOR]
+OF_SEASON = [e.BY_SINE, e.BY_COSINE]
+
+
+class Scale(NamedTuple):
+    """One of the event model's specs, and what is asked of it."""
+
+    spec: Spec
+    model: Model
+    n_series: int = 0  # If the stack is a view of a group, how many series that has.
+
+
+class Problems(NamedTuple):
+    """The fields of `Problem` for many groups, with padding after each one's rows."""
+
+    tables: Floats  # (member, row, column)
+    constants: Floats
+    waves: Floats  # (group, row, wave)
+    cycles: Ints
+    n_cycles: Ints
+    limits: Ints
+    shapes: Flags
+    min_size: Ints
+    first: Ints
+    lengths: Ints
+    adapts: bool
+    fewest: int
+    most: int
+    is_known: bool
+
+
+@kernel
+def problem_at(block: Problems, g: int, odds: Odds, stop: NDArray[np.int8]) -> Problem:
+    """Return one group's problem."""
+    members, n, cycles = (
+        slice(block.first[g], block.first[g + 1]),
+        block.lengths[g],
+        block.cycles[g],
+    )
+    return Problem(
+        np.ascontiguousarray(block.tables[members, :n]),
+        block.constants[members],
+        np.ascontiguousarray(block.waves[g, :n, : cycles[block.n_cycles[g], 0]]),
+        cycles[: block.n_cycles[g] + 1],
+        block.adapts,
+        block.limits[g],
+        Rules(block.shapes[g], block.min_size[g], block.fewest, min(block.most, n), block.is_known),
+        odds,
+        stop,
+    )
 
 
 class Scaled(NamedTuple):
-    """A problem, and the way back from it to the user's units."""
+    """One group's problem, and the way back from it to the user's units."""
 
     problem: Problem
     members: Ints  # The series of the group that have rows.
@@ -33,87 +87,160 @@ class Scaled(NamedTuple):
     regressors: Ints
     means: Floats  # (member, regressor)
     sizes: Floats
-    offset: float  # From a solution's score to the log density of the user's values.
-    event_size: float  # of the prior, as a multiple of that in one series
+    counted: Counted | None
+
+
+class Block(NamedTuple):
+    """The same for a stack."""
+
+    problems: Problems
+    stack: Stack
+    centre: Floats
+    unit: Floats
+    link: int
+    step: Floats  # (group,)
+    waves: Ints
+    regressors: Ints
+    means: Floats
+    sizes: Floats
+    offset: Floats  # (member,): from the filter's score to the log density of the user's values
     counted: Counted | None = None
 
+    def where(self, kept: Flags) -> "Block":
+        """Return some of the groups."""
+        if kept.all():
+            return self
+        stack, own, old = self.stack.where(kept), kept[self.stack.group], self.problems
+        of_groups = ("waves", "cycles", "n_cycles", "limits", "shapes", "min_size", "lengths")
+        problems = old._replace(
+            tables=old.tables[own],
+            constants=old.constants[own],
+            first=stack.first,
+            **{name: getattr(old, name)[kept] for name in of_groups},
+        )
+        counted = self.counted and Counted(self.counted[0][own], self.counted[1][own], self.link)
+        names = ("centre", "unit", "means", "sizes", "offset")
+        members = {name: getattr(self, name)[own] for name in names}
+        return self._replace(
+            problems=problems, stack=stack, step=self.step[kept], counted=counted, **members
+        )
 
-def scaled_problem(design: Design, spec: Spec, model: Model, n_series: int) -> Scaled:
-    """Return the problem that a spec sets, for a group of this many series or a view of it."""
-    terms, members = model.terms, design.counts.nonzero()[0]
-    values, weights = design.values[members], design.weights[members]
-    first, stop = terms.wave_columns.start, terms.wave_columns.stop
-    regressors, waves, edges, shapes = _columns(spec, first, stop, terms.cycles)
-    length, y, offset = len(design.rows), values[:, -1], 0.0
-    floor = design.deviation[members, None].repeat(length, axis=1)
-    if spec.takes_logs:
-        y, floor, weights, offset = _logarithms(y, floor, weights, design.width[members, -1])
+    def problem(self, group: int) -> Problem:
+        """Return one group's problem."""
+        return problem_at(self.problems, group, priors.ODDS, stop_flag())
 
-    tables = np.zeros((len(members), length, at.LOADS + len(regressors) + N_CYCLE_STATES))
-    centre, unit, extent = np.empty((3, len(members)))
-    means, sizes = np.empty((2, len(members), len(regressors)))
-    for s, table in enumerate(tables):
-        used = weights[s] > 0
-        own = y[s, used]
-        width = own.max() - own.min()
-        least = np.maximum(floor[s], _LEAST_NOISE * width)
-        low, centre[s], high = _quantiles(own, (0.1, 0.5, 0.9))
-        [moves] = _quantiles(np.abs(own[1:] - own[:-1]), (0.5,))
-        unit[s] = max(moves / _MEDIAN_STEP, least[used].min())
-        extent[s] = max(high - low, width / 20, unit[s]) / unit[s]
-        table[:, at.REST] = np.where(used, (y[s] - centre[s]) / unit[s], 0.0)
-        table[:, at.WEIGHT], table[:, at.FLOOR] = weights[s], (least / unit[s]) ** 2
-        if len(regressors):
-            x = values[s, regressors]
-            means[s] = x[:, used].mean(axis=1)
-            sizes[s] = np.where(
-                design.width[members[s], regressors], x[:, used].std(axis=1), np.inf
-            )
-            table[:, at.LOADS : -N_CYCLE_STATES] = (x.T - means[s]) / sizes[s] * used[:, None]
-        offset -= len(own) * math.log(unit[s])
+    def alone(self) -> Scaled:
+        """Return the only group."""
+        problem = self.problem(0)
+        return Scaled(
+            *(problem, self.stack.series, self.centre, self.unit, self.link, self.step.item()),
+            *(self.waves[: problem.waves.shape[1]], self.regressors, self.means, self.sizes),
+            self.counted,
+        )
 
-    time = design.trend(terms, design.rows)[0]
-    steps, elapsed = time[1:] - time[:-1], np.ones(length)
-    [step] = _quantiles(steps, (0.5,))
-    elapsed[1:] = steps / step
-    tables[..., at.ELAPSED] = elapsed
+
+def without_absurd(stack: Stack, scale: Scale) -> Stack:
+    """Take the weight from lone values that would cost the others their digits, as a code can."""
+    if not scale.model.priors or scale.spec.noise == "normal":
+        return stack
+    y = np.where(stack.used, stack.y, np.nan)
+    low, centre, high = quantiles(y, 0.1, 0.5, 0.9)
+    is_far = abs(y - centre[:, None]) > _ABSURD * np.maximum(high - low, stack.deviation)[:, None]
+    if not is_far.any():
+        return stack
+    padded = np.pad(is_far, [(0, 0), (2, 2)])
+    three = padded[:, :-2] & padded[:, 1:-1] & padded[:, 2:]
+    is_lone = is_far & ~(three[:, :-2] | three[:, 1:-1] | three[:, 2:])
+    others = np.where(is_lone, np.nan, y)
+    is_lone &= (np.fmax.reduce(others, axis=1) > np.fmin.reduce(others, axis=1))[:, None]
+    return stack._replace(weights=stack.weights * ~is_lone)
+
+
+def rough_noise(y: Floats, used: Flags) -> Floats:
+    """Return the median size of the moves from row to row."""
+    return np.nan_to_num(quantiles(np.abs(moves(packed(y, used))), 0.5)[0])
+
+
+def measured(stack: Stack, scale: Scale, y: Floats, floor: Floats) -> Block:
+    """Return the problems of values in Gaussian noise, whose deviation is at least `floor`."""
+    used = stack.weights > 0
+    least, low, centre, high, most = quantiles(np.where(used, y, np.nan), 0, 0.1, 0.5, 0.9, 1)
+    floor = np.broadcast_to(np.maximum(floor, _LEAST_NOISE * (most - least)[:, None]), y.shape)
+    unit = np.maximum(rough_noise(y, used) / _MEDIAN_STEP, floor.min(1, where=used, initial=np.inf))
+    extent = np.maximum(np.maximum(high - low, (most - least) / 20), unit) / unit
+    block = framed(stack, scale, y, centre, unit, extent)
+    block.problems.constants[:, at.IS_COARSE] = stack.is_coarse
+    block.problems.tables[..., at.FLOOR] = (floor / unit[:, None]) ** 2
+    return block._replace(offset=-used.sum(axis=1) * np.log(unit))
+
+
+def framed(
+    stack: Stack, scale: Scale, y: Floats, centre: Floats, unit: Floats, extent: Floats
+) -> Block:
+    """Return what the problems of every likelihood have in common."""
+    spec, model, terms, used = *scale[:2], scale.model.terms, stack.weights > 0
+    columns, stop = np.array(spec.columns, np.int64), terms.wave_columns.stop
+    regressors = columns[columns >= stop]
+    waves = columns[(columns >= terms.wave_columns.start) & (columns < stop)]
+    tables = np.zeros((*y.shape, at.LOADS + len(regressors) + N_CYCLE_STATES))
+    tables[..., at.REST] = np.where(used, (y - centre[:, None]) / unit[:, None], 0.0)
+    tables[..., at.WEIGHT] = stack.weights
+    x, where = stack.exog[:, regressors - stop], used[:, None]
+    means = x.mean(axis=-1, where=where)
+    varies = x.max(-1, where=where, initial=-np.inf) > x.min(-1, where=where, initial=np.inf)
+    sizes = np.where(varies, x.std(axis=-1, where=where), np.inf)
+    loads = (x - means[..., None]) / sizes[..., None] * where
+    tables[..., at.LOADS : -N_CYCLE_STATES] = loads.swapaxes(1, 2)
+
+    assert terms.elapsed is not None
+    steps = np.diff(terms.elapsed[stack.times], prepend=np.nan)
+    steps[np.arange(y.shape[1]) >= stack.lengths[:, None]] = np.nan
+    [step] = quantiles(steps, 0.5)
+    elapsed = np.nan_to_num(steps / step[:, None], nan=1.0)
+    gaps = rounded_gaps(elapsed)
+    tables[..., at.ELAPSED], tables[..., at.GAP] = elapsed[stack.group], gaps[stack.group]
+
+    constants, first = np.zeros((len(y), at.N_CONSTANTS)), stack.first
     # A group can show events that are too small for any one series.
-    tables[..., at.SIZE] = size = max(n_series**-0.5, _LEAST_SIZE)
-    tables[..., at.GAP] = gaps = rounded_gaps(elapsed)
-    own_waves = waves - first
-    turns = np.array(terms.turns)[own_waves[edges[:-1]]]
-    share = (design.rows[-1] - design.rows[0] + 1) / design.y.shape[1]
-    problem = Problem(
-        tables,
-        extent,
-        terms.waves.take(design.rows, axis=1)[own_waves].T.copy(),
-        edges,
-        np.maximum(length / np.maximum(turns * share, 1e-9), 1).astype(np.int64),
-        spec.adapts,
-        shapes,
-        *_limits(spec, len(waves) > 0, bool((gaps != 1).any())),
-        int(model.shortest_regime(spec, length)),
-        model.fewest,
-        length if model.most is None else model.most,
-        model.known is not None,
+    n_series = scale.n_series or np.diff(first)[stack.group]
+    constants[:, at.EXTENT], constants[:, at.SIZE] = extent, np.maximum(n_series**-0.5, _LEAST_SIZE)
+    values, cycles, n_cycles = _cycles(stack, terms, waves - terms.wave_columns.start)
+    shapes = np.zeros((len(step), DURATION), np.bool_)
+    shapes[:, [SHAPES[name] for name in spec.shapes]] = True
+    problems = Problems(
+        *(tables, constants, values, cycles, n_cycles),
+        *(_limits(spec, n_cycles > 0, (gaps != 1).any(axis=1), stack.lengths), shapes),
+        np.full(len(step), model.shortest_regime(spec, stack.lengths), np.int64),
+        first=first,
+        lengths=stack.lengths,
+        adapts=spec.adapts,
+        fewest=model.fewest,
+        most=y.shape[1] if model.most is None else model.most,
+        is_known=model.known is not None,
     )
-    link = LOG if spec.is_log else LINEAR
-    return Scaled(
-        problem, members, centre, unit, link, step, waves, regressors, means, sizes, offset, size
+    return Block(
+        problems, stack, centre, unit, at.LINEAR, step, waves, regressors, means, sizes, 0 * unit
     )
 
 
-@lru_cache(maxsize=256)
-def _columns(
-    spec: Spec, first_wave: int, stop: int, cycles: tuple[int, ...]
-) -> tuple[Ints, Ints, Ints, Flags]:
-    """Return a spec's regressors and waves, where each cycle begins among those, and its shapes."""
-    columns = np.array(spec.columns, np.int64)
-    waves = columns[(columns >= first_wave) & (columns < stop)]
-    edges = np.unique(waves.searchsorted(first_wave + np.cumsum([0, *cycles])))
-    shapes = np.zeros(DURATION, np.bool_)
-    shapes[[SHAPES[name] for name in spec.shapes]] = True
-    return columns[columns >= stop], waves, edges, shapes
+def _cycles(stack: Stack, terms: Terms, own: Ints) -> tuple[Floats, Ints, Ints]:
+    """Return some waves on (group, row, wave), their cycles, and how many of those each has."""
+    assert terms.elapsed is not None
+    edges = np.unique(own.searchsorted(np.cumsum([0, *terms.cycles])))
+    values = terms.waves[own].T[stack.times]
+    turns = np.tile(np.array(terms.turns)[own[edges[:-1]]], (len(values), 1))
+    is_free = ~np.isnan(stack.period)
+    if is_free.any():
+        free = terms.free_waves(stack.period[is_free]).swapaxes(1, 2)
+        rows = stack.times[is_free, :, None]
+        values[is_free, :, -2 * terms.n_free :] = np.take_along_axis(free, rows, axis=1)
+        turns[is_free, -1] = terms.elapsed[-1] / stack.period[is_free]
+    share = (stack.times[:, -1:] - stack.times[:, :1] + 1) / len(terms.elapsed)
+    cycles = np.zeros((len(values), len(edges), 2), np.int64)
+    cycles[..., 0] = edges
+    cycles[:, :-1, 1] = np.maximum(stack.lengths[:, None] / np.maximum(turns * share, 1e-9), 1)
+    cycles[is_free, len(edges) - 2, 1] *= -1
+    return np.ascontiguousarray(values), cycles, len(edges) - 1 - (terms.n_free > 0) * ~is_free
 
 
 def rounded_gaps(elapsed: Floats) -> Floats:
@@ -121,76 +248,24 @@ def rounded_gaps(elapsed: Floats) -> Floats:
     return np.where(elapsed > 0.75, np.floor(elapsed + 0.5 + 1e-6), np.maximum(elapsed, 1e-3))
 
 
-def _quantiles(values: Floats, shares: tuple[float, ...]) -> list[float]:
-    """Return quantiles that do not depend on the values' sign, faster than numpy's."""
-    ordered, last = np.sort(values), len(values) - 1
-    ranks = [round(share * last, 6) for share in shares]
-    return [float(ordered[math.floor(rank)] + ordered[math.ceil(rank)]) / 2 for rank in ranks]
+def make_plain(limits: Ints, traits: list[int], groups: Any = slice(None)) -> None:
+    """Hold some traits at those of white Gaussian noise."""
+    for trait in traits:
+        limits[groups, :, trait] = e.PLAIN[trait]
 
 
-def _logarithms(
-    y: Floats, floor: Floats, weights: Floats, width: Floats
-) -> tuple[Floats, Floats, Floats, float]:
-    """Return the series, their floors and weights on the log scale, and the log Jacobian.
-
-    A value that is not positive is an outlier, which is as likely anywhere in the series' range.
-    """
-    is_positive, n = (weights > 0) & (y > 0), np.count_nonzero(weights, axis=1)
-    y = np.where(is_positive, y, np.max(y, axis=1, keepdims=True))
-    lost = n - is_positive.sum(axis=1)
-    offset = lost * np.log(np.maximum(lost, 1) / n / width) + (n - lost) * np.log1p(-lost / n)
-    logs = np.log(y)
-    return logs, floor / y, weights * is_positive, float(offset.sum() - logs[is_positive].sum())
-
-
-def log_design(design: Design, terms: Terms) -> Design:
-    """Return the design of the series' logarithms. A value below the least positive becomes it."""
-    values, y = design.values.copy(), design.values[:, -1]
-    own = [*range(terms.size)[terms.lag_columns], -1]
-    least = np.minimum(y.min(axis=1, where=y > 0, initial=np.inf), 1e300)
-    values[:, own] = np.log(np.maximum(values[:, own], least[:, None, None])) * design.used[:, None]
-    centre, width, typical = design.centre.copy(), design.width.copy(), design.typical.copy()
-    middle = np.maximum(centre[:, -1], least)
-    width[:, own] = np.log(np.maximum(y.max(axis=1), least) / least)[:, None]
-    centre[:, own], typical[:, own] = np.log(middle)[:, None], width[:, own] / 2
-    return design._replace(
-        values=values,
-        centre=centre,
-        width=width,
-        typical=typical,
-        deviation=design.deviation / middle,
-    )
-
-
-@lru_cache(maxsize=256)
-def _limits(spec: Spec, has_waves: bool, has_gaps: bool) -> tuple[Ints, Ints]:
-    """Return the lowest and the highest rung of each trait."""
-    lowest, highest, plain = np.zeros(e.N_TRAITS, np.int64), e.HIGHEST.copy(), []
+def _limits(spec: Spec, has_waves: Flags, has_gaps: Flags, lengths: Ints) -> Ints:
+    """Return the lowest and the highest rung, on (group, 2, trait)."""
+    limits = np.zeros((len(has_waves), 2, e.N_TRAITS), np.int64)
+    limits[:, 1] = e.HIGHEST
+    limits[:, :, e.TREND] = spec.trend == "ct", (e.FLAT - 1) * (spec.trend != "c")
+    limits[:, 0, e.PERSISTENCE] = spec.errors == "persistent"
+    # A fainter walk would be white noise by another name.
+    limits[:, 0, e.GAIN] = e.VALUES[e.GAIN, : e.PURE].searchsorted(_FAINTEST / lengths).clip(0, 3)
     if spec.errors == "white":
-        plain += [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME]
-    if spec.errors == "persistent":
-        lowest[e.PERSISTENCE] = 1
+        make_plain(limits, [e.PERSISTENCE, e.GAIN, e.RUN, e.CARRY, e.MEMORY, e.BY_TIME])
     if spec.noise == "normal":
-        plain += [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.MEMORY, e.ANCHOR]
-    if spec.noise == "normal" or not has_waves:
-        plain += [e.BY_SINE, e.BY_COSINE]
-    if not has_gaps:
-        plain += [e.BY_TIME]
-    if spec.trend == "c":
-        plain += [e.TREND]
-    lowest[e.TREND], highest[e.TREND] = spec.trend == "ct", e.FLAT - 1
-    lowest[plain] = highest[plain] = e.PLAIN[plain]
-    return lowest, highest
-
-
-def first_guess(problem: Problem, known: Ints) -> Solution:
-    """Return errors that let any series' waves be seen, and the breaks that are given."""
-    rungs = e.PLAIN.copy()
-    rungs[[e.PERSISTENCE, e.GAIN, e.SHARE, e.TREND]] = 8, 5, 3, 1
-    rungs = np.tile(rungs.clip(problem.lowest, problem.highest), (len(problem.tables), 1))
-    breaks = np.zeros((len(known), N_FIELDS), np.int64)
-    if len(known):
-        shape = problem.shapes.argmax()
-        breaks[:, ROW], breaks[:, shape] = known, 1 if shape == SPREAD else 2
-        breaks[:, DURATION] = SHORTEST * (shape in (SHAPES["ramp"], SHAPES["fade"]))
-    return Solution(breaks, rungs, np.zeros((len(rungs), problem.waves.shape[1])), 0.0)
+        make_plain(limits, OF_OUTLIERS + OF_SEASON)
+    make_plain(limits, OF_SEASON, ~has_waves)
+    make_plain(limits, [e.BY_TIME], ~has_gaps)
+    return limits

@@ -11,9 +11,13 @@ import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, kernel
 from cpxr.core.events import layout as at
+from cpxr.core.events import shapes
 from cpxr.core.events.layout import DRIFT
 from cpxr.core.events.linear import backward, forward, loading, surprises
-from cpxr.core.events.shapes import N_IMPULSES, ROW, impulse
+from cpxr.core.events.shapes import CYCLE, N_IMPULSES, ROW, STEP
+
+# The sizes' prior is a mixture of classes, whose tails shrink far less than any one class does.
+WIDENING = 4.0
 
 
 class Impulses(NamedTuple):
@@ -24,17 +28,24 @@ class Impulses(NamedTuple):
 
 
 @kernel
-def event_impulses(table: Floats, track: Floats, breaks: Ints) -> Floats:
-    """Return each break's impulses on (break, number, state), with zeros for those it lacks."""
-    result = np.zeros((len(breaks), N_IMPULSES, track.shape[1] - at.GAINS))
-    for j in range(len(breaks)):
-        row = breaks[j, ROW]
-        for number in range(N_IMPULSES):
-            out = result[j, number]
-            impulse(breaks[j], number, table, out)
-            for i in range(len(out)):
-                out[i] *= math.sqrt(track[row, at.VARIANCE])
-    return result
+def impulses_of(table: Floats, track: Floats, breaks: Ints, first: Floats, size: float) -> Impulses:
+    """Return the impulses of the first variances, and then N_IMPULSES for each break."""
+    n = len(first)
+    rows = np.full(n + N_IMPULSES * len(breaks), -1)
+    vectors = np.zeros((len(rows), n))
+    for i in range(n):
+        vectors[i, i] = math.sqrt(first[i] * track[0, at.VARIANCE])
+    for i in range(n, len(rows)):
+        event, number = breaks[(i - n) // N_IMPULSES], (i - n) % N_IMPULSES
+        shape, rows[i] = min(STEP + number, CYCLE), event[ROW]
+        own = size * shapes.deviation(event, shape) * math.sqrt(track[event[ROW], at.VARIANCE])
+        if shape == CYCLE:
+            vectors[i, n - N_IMPULSES + number] = own * shapes.cycle.share(STEP + number - CYCLE)
+        elif own:
+            level, slope, pending = shapes.impulse(event, shape, table)
+            vectors[i, at.LEVEL], vectors[i, at.SLOPE] = own * level, own * slope
+            vectors[i, at.PENDING] = own * pending
+    return Impulses(rows, vectors)
 
 
 @kernel

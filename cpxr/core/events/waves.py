@@ -12,9 +12,9 @@ from cpxr.core.compute.compiled import Floats, Ints, kernel, routine, step, summ
 from cpxr.core.events import layout as at
 from cpxr.core.events.layout import N_CYCLE_STATES, Problem
 from cpxr.core.events.linear import surprises
+from cpxr.core.events.priors import CYCLE, FREE_CYCLE
 
 _PRIOR_SHARE = 0.4  # of the series' extent: the first harmonic's prior deviation
-_CYCLE_PRICE = 1.0
 
 
 @kernel
@@ -23,7 +23,7 @@ def leading_cycle(cycles: Ints, coef: Floats) -> int:
     best, most = -1, 0.0
     for cycle in range(len(cycles) - 1):
         power = 0.0
-        for wave in range(cycles[cycle], cycles[cycle + 1]):
+        for wave in range(cycles[cycle, 0], cycles[cycle + 1, 0]):
             power += coef[wave] ** 2
         if power > most:
             best, most = cycle, power
@@ -36,7 +36,7 @@ def table_of(problem: Problem, series: int, coef: Floats) -> Floats:
     table, waves, power = problem.tables[series].copy(), problem.waves, 0.0
     if not len(coef):
         return table
-    sine = problem.cycles[max(leading_cycle(problem.cycles, coef), 0)]
+    sine = problem.cycles[max(leading_cycle(problem.cycles, coef), 0), 0]
     loads = table.shape[1] - N_CYCLE_STATES
     for row in range(len(table)):
         total = 0.0
@@ -90,7 +90,7 @@ def _list_waves(cycles: Ints, kept: Ints, last: int, order: Ints) -> int:
     count = 0
     for turn in range(len(kept)):
         cycle = (last + 1 + turn) % len(kept)
-        for wave in range(cycles[cycle], cycles[cycle] + kept[cycle]):
+        for wave in range(cycles[cycle, 0], cycles[cycle, 0] + kept[cycle]):
             order[count] = wave
             count += 1
     return count
@@ -103,58 +103,66 @@ def information(
     """Return the waves' posterior precision, bordered by the series, and their prior deviations."""
     gram, prior = np.zeros((len(coef) + 1, len(coef) + 1)), np.empty(len(coef))
     _add_products(surprises(table, track, problem.waves), track, coef, gram)
-    for cycle in range(len(problem.periods)):
-        for wave in range(problem.cycles[cycle], problem.cycles[cycle + 1]):
-            harmonic = 1 + (wave - problem.cycles[cycle]) // 2
-            prior[wave] = _PRIOR_SHARE * problem.extent[series] / harmonic
+    for cycle in range(len(problem.cycles) - 1):
+        for wave in range(problem.cycles[cycle, 0], problem.cycles[cycle + 1, 0]):
+            harmonic = 1 + (wave - problem.cycles[cycle, 0]) // 2
+            prior[wave] = _PRIOR_SHARE * problem.constants[series, at.EXTENT] / harmonic
             gram[wave, wave] += prior[wave] ** -2
     return gram, prior
+
+
+@step
+def _misfit(squares: float, n: float, least: float) -> float:
+    """Return minus the log likelihood at the best multiple of the variance, from `least` up."""
+    ratio = max(squares / n, least)
+    return (n * math.log(ratio) + squares / ratio) / 2
+
+
+@step
+def _cycle_prior(problem: Problem, cycle: int) -> float:
+    """Return the log odds of keeping a cycle. A free one had about as many periods as rows."""
+    numbers, is_free = problem.odds.numbers, problem.cycles[cycle, 1] < 0
+    return float(numbers[FREE_CYCLE] - math.log(len(problem.waves)) if is_free else numbers[CYCLE])
 
 
 @routine
 def refit_waves(
     problem: Problem, series: int, table: Floats, track: Floats, coef: Floats
-) -> tuple[Floats, float]:
-    """Return better coefficients, and minus the log of what the present ones add to the score."""
-    better, n_cycles, price = np.zeros(len(coef)), len(problem.periods), 0.0
-    if not n_cycles:
-        return better, price
+) -> tuple[Floats, float, float]:
+    """Return better coefficients, what they gain on the track's, and what the waves then cost."""
+    cycles, n_cycles = problem.cycles, len(problem.cycles) - 1
     gram, prior = information(problem, series, table, track, coef)
-    order, kept, n = np.empty(len(coef), np.int64), np.zeros(n_cycles, np.int64), 0
+    order, kept = np.empty(len(coef), np.int64), np.empty(n_cycles, np.int64)
+    n, before, least = 0, 0.0, 1e-6
     for row in range(len(table)):
         n += table[row, at.WEIGHT] > 0
+        before += track[row, at.PRECISION] * track[row, at.ERROR] ** 2
+        least += table[row, at.FLOOR] / track[row, at.VARIANCE] / len(table)
     for cycle in range(n_cycles):
-        for wave in range(problem.cycles[cycle], problem.cycles[cycle + 1]):
-            if coef[wave]:
-                kept[cycle] = wave + 1 - problem.cycles[cycle]
-        price += _CYCLE_PRICE * (kept[cycle] > 0)
-    count = _list_waves(problem.cycles, kept, n_cycles - 1, order)
-    root = _factor(gram, order, count)
-    for i in range(count):
-        price += (
-            math.log(root[i, i] * prior[order[i]]) + (coef[order[i]] / prior[order[i]]) ** 2 / 2
-        )
-
-    for cycle in range(n_cycles):
-        kept[cycle] = problem.cycles[cycle + 1] - problem.cycles[cycle]
+        kept[cycle] = cycles[cycle + 1, 0] - cycles[cycle, 0]
     for cycle in range(n_cycles - 1, -1 if problem.adapts else n_cycles, -1):
-        count = _list_waves(problem.cycles, kept, cycle, order)
+        count = _list_waves(cycles, kept, cycle, order)
         root, others = _factor(gram, order, count), count - kept[cycle]
-        squares, cost, least = gram[len(coef), len(coef)], 0.0, np.inf
+        squares, cost, best = gram[len(coef), len(coef)], 0.0, np.inf
         for i in range(count + 1):
             if i >= others and (i - others) % 2 == 0:
-                total = (n - i / 2) / 2 * math.log(max(squares / n, 1e-6)) + cost
-                total += _CYCLE_PRICE * (i > others)
-                if total < least and (i == others or 2 * i < n):
-                    least, kept[cycle] = total, i - others
+                total = _misfit(squares, n, least) + cost
+                total -= _cycle_prior(problem, cycle) * (i > others)
+                if total < best and (i == others or 2 * i < n):
+                    best, kept[cycle] = total, i - others
             if i < count:
                 squares -= root[count, i] ** 2
                 cost += math.log(root[i, i] * prior[order[i]])
-    count = _list_waves(problem.cycles, kept, n_cycles - 1, order)
-    root = _factor(gram, order, count)
+    count = _list_waves(cycles, kept, n_cycles - 1, order)
+    root, better = _factor(gram, order, count), np.zeros(len(coef))
+    squares, cost = gram[len(coef), len(coef)], 0.0
     for i in range(count - 1, -1, -1):
-        total = root[count, i]
+        total, wave = root[count, i], order[i]
         for j in range(i + 1, count):
             total -= root[j, i] * better[order[j]]
-        better[order[i]] = total / root[i, i]
-    return better, price
+        better[wave] = total / root[i, i]
+        squares -= root[count, i] ** 2 + (better[wave] / prior[wave]) ** 2
+        cost += math.log(root[i, i] * prior[wave]) + (better[wave] / prior[wave]) ** 2 / 2
+    for cycle in range(n_cycles):
+        cost -= _cycle_prior(problem, cycle) * (kept[cycle] > 0)
+    return better, _misfit(before, n, least) - _misfit(max(squares, 0.0), n, least), cost

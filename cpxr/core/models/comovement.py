@@ -12,6 +12,8 @@ _MARGIN = 1.15  # over the largest eigenvalue that independent series reach
 _SETTLED = 2e-3
 _MOST_LEVERAGE = 0.9
 _ALTERNATIONS, _IMPUTATIONS = 20, 20
+_STACKED = ["values", "used", "weights", "status", "counts", "centre", "width", "typical"]
+_STACKED += ["deviation", "count_unit"]
 
 
 def _residuals(design: Design, columns: list[int], factors: Floats | None = None) -> Floats:
@@ -84,6 +86,14 @@ class Comovement:
                 return k
         return most
 
+    def views(self, spec: Spec, n_factors: int) -> list[Design]:
+        """Return the factors with what they leave of the series, and the factors alone."""
+        factors, rest = self.separated(spec, n_factors)
+        joined = {
+            name: np.concatenate([getattr(factors, name), getattr(rest, name)]) for name in _STACKED
+        }
+        return [rest._replace(**joined), factors]
+
     def separated(self, spec: Spec, n_factors: int) -> tuple[Design, Design]:
         """Return the factors, and the series without them, as designs of residuals under a spec."""
         design, (loadings, variances, left) = self.design, self.components(n_factors)
@@ -138,4 +148,6 @@ class Comovement:
             typical=width / 2,
             deviation=1e-7 * np.maximum(width[:, -1], width[:, -1].max() or 1.0),
             count_unit=np.zeros(n),
+            is_coarse=np.zeros(n, np.bool_),
+            whole=None,
         )

@@ -46,16 +46,20 @@ class Terms:
     frequencies: tuple[float, ...] = ()  # of the other waves, in the trend's unit of time
 
     def with_period(self, period: float) -> "Terms":
-        """Return the terms with a free cycle. Its harmonics that the rows cannot show stay 0."""
+        """Return the terms with a free cycle."""
         if np.isnan(period) or self.elapsed is None:
             return self
         waves, size = self.waves.copy(), 2 * self.n_free
-        shown = min(int(period / np.median(np.diff(self.elapsed)) / 2 * 1.02), self.n_free)
-        own = fourier_waves(self.elapsed / period, range(1, max(shown, 1) + 1))
-        waves[-size:] = 0.0
-        waves[-size:][: len(own)] = own
+        [waves[-size:]] = self.free_waves(np.array([period]))
         turns = (*self.turns[:-size], *[self.elapsed[-1] / period] * size)
         return replace(self, waves=waves, turns=turns, period=period)
+
+    def free_waves(self, periods: Floats) -> Floats:
+        """Return them on (period, wave, time). Harmonics that the rows cannot show are 0."""
+        assert self.elapsed is not None
+        shown = (periods / np.median(np.diff(self.elapsed)) / 2 * 1.02).clip(1)[:, None]
+        waves = fourier_waves(self.elapsed / periods[:, None], range(1, self.n_free + 1))
+        return waves * (np.arange(2 * self.n_free) // 2 + 1 <= shown)[..., None]
 
     @cached_property
     def free_columns(self) -> range:
@@ -218,7 +222,8 @@ class Model:
         rows, first = each * max(n_terms, 1), self.terms.wave_columns.start
         if spec.adapts and (waves := [c - first for c in spec.breaking if c >= first]):
             # Within less than a full turn, a new cycle could not be told from a new level.
-            return max(rows, int(length / min(self.terms.turns[wave] for wave in waves)))
+            turns = min(self.terms.turns[wave] for wave in waves)
+            return np.maximum(rows, np.int64(length / turns))
         return rows
 
     def most_breaks(self, length: int) -> int:
@@ -227,31 +232,32 @@ class Model:
         room = np.max(lengths // self.shortest_regime(self.smallest_spec, lengths)) - 1
         return int(max(room if self.most is None else min(room, self.most), 0))
 
-    def has_room(self, spec: Spec, length: int) -> bool:
-        """Say whether a series is long enough for the breaks that are sought."""
+    def has_room(self, spec: Spec, length: Any) -> Any:
+        """Say whether a series is long enough for the breaks that are sought, or each of many."""
         n_regimes = max(self.fewest, self.most != 0) + 1
         if spec.is_events:
             n_waves = len(self.terms.waves) * (not spec.adapts)
             needed = n_regimes + len(spec.fixed) + n_waves + _SPARE_ROWS
-            return bool(length >= max(needed, n_regimes * self.shortest_regime(spec, length)))
-        if self.most == 0:
+        elif self.most == 0:
             return length > len(spec.columns)
-        n_coefficients = n_regimes * (len(spec.columns) - len(spec.fixed)) + len(spec.fixed)
-        needed = max(n_regimes * self.shortest_regime(spec, length), n_coefficients + n_regimes)
-        return bool(length >= needed)
+        else:
+            needed = n_regimes * (len(spec.breaking) + 1) + len(spec.fixed)
+        return (length >= needed) & (length >= n_regimes * self.shortest_regime(spec, length))
 
-    def competes(self, spec: Spec, length: int) -> bool:
+    def competes(self, spec: Spec, length: Any) -> Any:
         """Say whether a spec is a candidate, if only as the model without breaks."""
-        return self.has_room(spec, length) or (self.fewest == 0 and length > 2 * len(spec.columns))
+        return self.has_room(spec, length) | (self.fewest == 0) & (length > 2 * len(spec.columns))
 
 
 def fourier_waves(phase: Floats, harmonics: Sequence[int], prunes: bool = True) -> Floats:
-    """Return each harmonic's sine and cosine on (wave, time), from phases counted in cycles."""
-    angles = 2 * np.pi * np.array(harmonics)[:, None] * phase
-    waves = np.stack([np.sin(angles), np.cos(angles)], axis=1)
-    for pair, turns in zip(waves, np.exp(1j * angles), strict=True):
+    """Return each harmonic's sine and cosine on (..., wave, time), from phases in cycles."""
+    angles = 2 * np.pi * np.array(harmonics)[:, None] * phase[..., None, :]
+    waves = np.stack([np.sin(angles), np.cos(angles)], axis=-2)
+    if prunes:
         # At two rows a cycle the pair is one wave. The other would fit only the calendar's jitter.
-        if prunes and abs(np.mean(turns**2)) > 0.98 and abs(turns.mean()) < 0.5:
-            pair[np.argmin((pair**2).sum(axis=1))] = 0.0
+        turns = waves[..., 1, :] + 1j * waves[..., 0, :]
+        is_one = (abs(np.mean(turns**2, axis=-1)) > 0.98) & (abs(turns.mean(axis=-1)) < 0.5)
+        is_weaker = (waves**2).sum(axis=-1).argmin(axis=-1, keepdims=True) == np.arange(2)
+        waves[is_one[..., None] & is_weaker] = 0.0
     # sin(2 pi) must be 0, or a harmonic at the sampling rate would be rounding noise made large.
-    return waves.reshape(2 * len(harmonics), -1).round(12)
+    return waves.reshape(*phase.shape[:-1], 2 * len(harmonics), phase.shape[-1]).round(12)

@@ -10,8 +10,18 @@ from cpxr.core.compute.compiled import Flags, Floats
 from cpxr.core.events import density
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
-from cpxr.core.events.counts import LINEAR, LOG, LOGIT, Counted, unlinked
-from cpxr.core.events.layout import DRIFT, LEVEL, N_CORE, N_CYCLE_STATES, PENDING, SLOPE
+from cpxr.core.events.counted import Counted, unlinked
+from cpxr.core.events.layout import (
+    DRIFT,
+    LEVEL,
+    LINEAR,
+    LOG,
+    LOGIT,
+    N_CORE,
+    N_CYCLE_STATES,
+    PENDING,
+    SLOPE,
+)
 from cpxr.core.events.paths import Pending
 from cpxr.core.events.problem import rounded_gaps
 from cpxr.core.events.shapes import ROW, SPREAD

@@ -48,7 +48,7 @@ def bai_perron_tables(model: Model, request: Request, *arrays: Any) -> dict[str,
     result = {name: np.full((*shape, request.max_breaks + 1), np.nan) for name in BY_COUNT}
     result |= {name: np.full(shape, np.nan) for name in (*OVERALL, *SIZES)}
     for group, contest in restore(stored, model):
-        if contest.winner.spec.is_events:
+        if contest.spec.is_events:
             raise ValueError(NOT_A_REGRESSION)
         for series, null, errors in nulls(contest):
             sizes = null.length, null.n_breaking, len(null.terms) - null.n_breaking

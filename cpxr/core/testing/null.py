@@ -48,7 +48,7 @@ class Null(NamedTuple):
 
 def nulls(contest: Contest) -> Iterator[tuple[int, Null, Floats]]:
     """Yield each series of a group, the best spec's regression without breaks, and its errors."""
-    estimate = contest.winner.without_breaks()
+    estimate = contest.without_breaks()
     fitted = estimate.fitted(estimate.regimes().coef)
     for series in estimate.design.counts.nonzero()[0].tolist():
         columns, roots, errors = scores(estimate, series, fitted[series])

@@ -27,7 +27,7 @@ def variance_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Flo
     stored = Stored(*arrays)
     result = np.full((2, *stored.y.shape[:2]), np.nan)
     for group, contest in restore(stored, model):
-        if contest.winner.spec.is_counts:
+        if contest.spec.is_counts:
             continue
         for series, fit, errors in _residuals(contest):
             known = contest.group.known
@@ -39,7 +39,7 @@ def variance_tests(model: Model, is_robust: bool, *arrays: Any) -> dict[str, Flo
 def _residuals(contest: Contest) -> Iterator[tuple[int, Null, Floats]]:
     """Yield each series that has noise, its regression with the best breaks, and its residuals."""
     breaks, own = contest.breaks[contest.best], None
-    if not contest.winner.spec.is_events:  # For that model, a regression stands in.
+    if not contest.spec.is_events:  # For that model, a regression stands in.
         # The fit's own residuals, which an outlier spoils less than those of least squares.
         estimate = contest.estimate()
         own = estimate.values[:, -1] - estimate.fitted(estimate.regimes().coef)

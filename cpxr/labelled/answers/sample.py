@@ -1,6 +1,7 @@
 """Draws from one candidate of a fit, for ArviZ."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import xarray as xr
 
 from cpxr.core.answers.draws import SAMPLERS, Request, sample_block
 from cpxr.core.candidates.candidate import Chains
+from cpxr.core.detection.latecomers import search_late
 from cpxr.core.models.model import Status
 from cpxr.labelled import checks
 from cpxr.labelled.answers import inferencedata
 from cpxr.labelled.fit.reopened import Fit, skipped_message, warn_of_skipped
 from cpxr.labelled.memory import memory_bytes
-from cpxr.labelled.running.blocks import Operand, Result
+from cpxr.labelled.running.blocks import Operand, Result, map_panel
 from cpxr.labelled.running.groups import GROUP, cell_unit, map_members
 from cpxr.labelled.time.coordinates import text_coordinate
 
@@ -53,6 +55,7 @@ def sample(
         A series gets the same draws from the same seed, alone or in any panel.
     spec, method : str, optional
         Labels from ``fit.spec`` and ``fit.method``: sample the best candidate that has them.
+        A regression that the bare call left out is searched now.
     log_likelihood : bool
         Add each observation's log density, for ``arviz.loo`` and ``arviz.compare``.
     posterior_predictive : bool
@@ -99,7 +102,7 @@ def sample(
     inferencedata.check_names(fit)
     _check_memory(fit, request)  # on the least that it can need, before a lazy fit is computed
 
-    fit = Fit(_choose(fit.dataset.drop_vars(_UNUSED, errors="ignore").compute(), spec, method))
+    fit = _choose(Fit(fit.dataset.drop_vars(_UNUSED, errors="ignore").compute()), spec, method)
     chosen = _describe(fit)
     if chosen["n_breaks"].isnull().all():
         reason = skipped_message(chosen["status"].values) or "Every series is masked."
@@ -124,22 +127,34 @@ def sample(
     return inferencedata.for_arviz(groups, attrs | {"tuning_steps": tune * (sampler == "dream")})
 
 
-def _choose(dataset: xr.Dataset, spec: str | None, method: str | None) -> xr.Dataset:
+def _choose(fit: Fit, spec: str | None, method: str | None) -> Fit:
     """Return the fit as if its best candidate were the best of those with these labels."""
     if spec is None and method is None:
-        return dataset
-    mdl = dataset["candidate_mdl"]
-    for dim, label in {"spec": spec, "method": method}.items():
-        if label is not None:
-            mdl = mdl.where(mdl[dim] == label)
-    best: Any = mdl.variable.fillna(-np.inf).argmax(["spec", "method"])
-    exists = mdl.variable.notnull().any(["spec", "method"])
+        return fit
+    is_spec = [spec in (None, label) for label in fit.settings.specs]
+    is_asked = np.outer(is_spec, [method in (None, label) for label in fit.settings.methods])
+    dataset = _with_searches(fit, is_asked) if fit.model.priors else fit.dataset
+    mdl = dataset["candidate_mdl"].variable.where(xr.Variable(("spec", "method"), is_asked))
+    best: Any = mdl.fillna(-np.inf).argmax(["spec", "method"])
+    exists = mdl.notnull().any(["spec", "method"])
     status = dataset["status"].variable
-    return dataset.assign(
+    chosen = dataset.assign(
         best_spec=best["spec"].where(exists, -1),
         best_method=best["method"].where(exists, -1),
         status=status.where(exists | (status != Status.ok), Status.too_short),
     )
+    return Fit(chosen)
+
+
+def _with_searches(fit: Fit, is_asked: np.ndarray) -> xr.Dataset:
+    """Search with these candidates where the event model left them no chance."""
+    sizes = dict(zip(("spec", "method"), is_asked.shape, strict=True))
+    results = {
+        "candidate_mdl": Result(sizes),
+        "candidate_break": Result({**sizes, fit.dim: len(fit.axis)}, bool),
+    }
+    search, unit = partial(search_late, fit.model, is_asked), cell_unit(fit.settings.common)
+    return fit.dataset.assign(map_panel(search, fit.operands(), results, unit=unit))
 
 
 def _counts(fit: Fit) -> xr.Variable:

@@ -43,7 +43,10 @@ def _weights(fit: xr.Dataset, dim: str, over: str) -> pd.DataFrame:
         "probability": [f"{value:.2f}" for value in weight],
         "breaks": counts[np.arange(len(mdl)), mdl.argmax(axis=1)],
     }
-    return pd.DataFrame(columns).iloc[np.argsort(-weight, kind="stable")]
+    order = np.argsort(-weight, kind="stable")
+    # One that was never searched has not found "no breaks".
+    is_searched = fit["candidate_mdl"].notnull().any(over).values
+    return pd.DataFrame(columns).iloc[order[is_searched[order]]]
 
 
 def parameters(fit: xr.Dataset, figure: Figure) -> str:

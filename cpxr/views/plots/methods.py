@@ -58,8 +58,8 @@ def _rows(one: xr.Dataset, top: int, is_automatic: bool) -> list[_Row]:
     mdl = np.nan_to_num(one["candidate_mdl"].values, nan=-np.inf, neginf=-np.inf)
     best = int(one["best_spec"]), int(one["best_method"])
     ranked = sorted(np.ndindex(mdl.shape), key=lambda at: (at != best, -mdl[at]))
-    # The automatic call never scores most of its specs.
-    top = min(top, np.isfinite(mdl).sum()) if is_automatic else top
+    if is_automatic:  # It never scores most of its specs.
+        ranked = ranked[: np.isfinite(mdl).sum()]
     shown, rest, rows = ranked[:top], ranked[top:], []
     if min(mdl.shape) == 1:
         rows = [

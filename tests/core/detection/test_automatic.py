@@ -25,9 +25,25 @@ def test_the_released_specs_are_still_offered():
     bare, named = series.cp.detect(), series.cp.detect(method="gmdl")
     assert bare.spec.values[:12].tolist() == named.spec.values.tolist()
     assert set(named.term.values) <= set(bare.term.values)
-    assert (bare.candidate_mdl[:12] <= named.candidate_mdl + 1e-6).all()
+    assert bare.candidate_mdl[:12].isnull().all()
+    assert (bare.weight[:12] == 0).all()
+    assert named.mdl < bare.mdl
     draws = bare.cp.sample(10, chains=2, sampler="exact", spec="const + AR(2)")
     assert draws.posterior["term"].values.tolist() == ["const", "lag1", "lag2"]
+
+
+@pytest.mark.parametrize("options", [{}, {"common": "site"}, {"known_breaks": [60]}], ids=str)
+def test_a_regression_that_was_left_out_is_searched_when_it_is_sampled(options):
+    values = np.random.default_rng(0).normal(size=(3, 120)) + 6 * (np.arange(120) >= 60)
+    values[2] = np.nan
+    fit = xr.DataArray(values, dims=("site", "time")).chunk(site=2).cp.detect(**options)
+    assert fit.candidate_mdl.sel(spec="const").isnull().all()
+    with pytest.warns(UserWarning, match="1 no data"):
+        draws = fit.cp.sample(10, chains=2, sampler="exact", spec="const")
+    assert draws.constant_data.spec.values.tolist() == ["const", "const", ""]
+    assert (draws.posterior.tau.isel(site=[0, 1]) == 60).all()
+    alone = fit.isel(site=1).cp.sample(10, chains=2, sampler="exact", spec="const")
+    np.testing.assert_array_equal(alone.posterior.beta, draws.posterior.beta.isel(site=1))
 
 
 def test_each_series_of_a_panel_gets_its_own_model():
@@ -61,7 +77,7 @@ def test_is_searched_follows_the_shortest_regime():
     y[50] = np.nan
     searched = [np.flatnonzero(cpxr.detect(y, **o).is_searched) for o in ({"trend": "c"}, {})]
     assert searched[0].tolist() == [*range(10, 50), *range(51, 91)]
-    assert searched[1][[0, -1]].tolist() == [5, 97]
+    assert searched[1][[0, -1]].tolist() == [3, 97]
     assert not cpxr.detect(y, max_breaks=0).is_searched.any()
 
 

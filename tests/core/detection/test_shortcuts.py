@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 
 import cpxr
 from cpxr.core.candidates import exact
-from cpxr.core.detection import contest, shortcuts
+from cpxr.core.detection import contest, route, shortcuts
+from cpxr.core.events.lags import are_smooth
 from tests.studies.kinds import KINDS
 
 ROWS = np.arange(900)
@@ -28,8 +29,11 @@ def noise(seed=0):
         (1.0 * (ROWS // 100), False),
     ],
 )
-def test_only_errors_that_need_two_lags_are_smooth(values, is_smooth):
-    assert shortcuts._is_smooth(values) == is_smooth
+def test_only_errors_that_need_two_lags_are_smooth(values, is_smooth, monkeypatch):
+    found = []
+    monkeypatch.setattr(route, "are_smooth", lambda s: found.append(are_smooth(s)) or found[-1])
+    cpxr.detect(values, posterior=None)
+    assert np.ravel(found).tolist() == [is_smooth]
 
 
 @pytest.mark.parametrize("kind", ["clearing", "cleared last year"])
@@ -42,6 +46,7 @@ def test_regressions_that_share_a_pass_have_their_own_criteria(kind, monkeypatch
         return found
 
     monkeypatch.setattr(shortcuts, "_criteria", criteria)
+    monkeypatch.setattr(route, "WITHIN_REACH", -np.inf)
     series = KINDS["greenness"][kind].panel(2)
     cpxr.detect(series, weights=1 + 0 * series + np.arange(series.time.size) % 3, posterior=None)
     assert checked
@@ -65,7 +70,8 @@ def test_a_rough_search_never_hides_the_winner(process, monkeypatch):
 )
 def test_the_answer_is_that_of_searching_every_candidate(series, monkeypatch):
     quick = cpxr.detect(series(), posterior=None)
-    monkeypatch.setattr(contest, "needs_lags", lambda group: False)
+    monkeypatch.setattr(route, "WITHIN_REACH", -np.inf)
+    monkeypatch.setattr(route, "bar_of_lags", lambda *given: -np.inf)
     monkeypatch.setattr(contest, "far_behind", lambda *given: {})
     monkeypatch.setattr(exact, "_QUICKLY_SWEPT", np.inf)
     whole = cpxr.detect(series(), posterior=None)

@@ -1,18 +1,20 @@
-"""The event model's filter, scan and smoother, against one dense Gaussian."""
+"""The event model's filter, smoother and waves, against one dense Gaussian."""
+
+from functools import cache
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 from cpxr.core.events import density, shapes
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
+from cpxr.core.events.bank import likelihoods
 from cpxr.core.events.layout import WIDTH
 from cpxr.core.events.paths import Smoothed
-from cpxr.core.events.searching.places import places
-from cpxr.core.events.tuning import KEEP, WAVES, likelihoods, refit
-from cpxr.core.events.waves import table_of
-from tests.event_oracles import covariances, evidence, problem_of, solution_of
+from cpxr.core.events.priors import CYCLE
+from cpxr.core.events.waves import refit_waves, table_of
+from tests.event_oracles import covariances, evidence, interpreted, problem_of, solution_of
 
 LENGTH = 60
 ERRORS = {
@@ -25,38 +27,45 @@ ERRORS = {
 }
 EVENTS = {
     "none": [],
-    "step and bend": [(20, {"step": 2, "bend": 1}, 0), (41, {"bend": 2}, 0)],
-    "ramp": [(15, {"ramp": 2}, 9), (19, {"step": 1}, 0)],
-    "fades": [(10, {"fade": 2}, 4), (22, {"step": 1, "fade": 1}, 30)],
-    "episode": [(12, {"step": 2}, shapes.HOLDS), (30, {"step": 2, "bend": 1}, shapes.RETURNS)],
-    "cycle": [(28, {"cycle": 1}, 0)],
+    "step and bend": [(20, {"step": 4, "bend": 3}, 0), (41, {"bend": 4}, 0)],
+    "ramp": [(15, {"ramp": 4}, 9), (19, {"step": 3}, 0)],
+    "fades": [(10, {"fade": 4}, 4), (22, {"step": 3, "fade": 3}, 30)],
+    "episode": [(12, {"step": 4}, shapes.HOLDS), (30, {"step": 4, "bend": 3}, shapes.RETURNS)],
+    "small": [(18, {"step": 1}, 0), (35, {"bend": 1}, 0)],
+    "cycle": [(28, {"cycle": 3}, 0)],
 }
 every_model = pytest.mark.parametrize(
     ("errors", "events"), [(errors, events) for errors in ERRORS for events in EVENTS]
 )
 
 
-def example(errors, events, is_regular=False):
+@cache
+def uneven_problem():
     """A series with uneven times, a regressor, weights and a cycle."""
     rng = np.random.default_rng(3)
-    time = np.cumsum(np.ones(LENGTH) if is_regular else rng.choice([0.5, 1, 1, 1, 3], LENGTH))
+    time = np.cumsum(rng.choice([0.5, 1, 1, 1, 3], LENGTH))
     x = rng.normal(size=LENGTH)
     y = x + 2 * np.sin(time * np.pi / 6) + 3 * (time > 25) + rng.normal(size=LENGTH)
-    problem = problem_of(y, time, x, rng.uniform(0.5, 2, LENGTH), season=12, harmonics=2)
-    coef = np.array([1.0, 0.1, -0.2, 0.1])
+    return problem_of(y, time, x, rng.uniform(0.5, 2, LENGTH), season=12, harmonics=2)
+
+
+def example(errors, events):
+    problem, coef = uneven_problem(), np.array([1.0, 0.1, -0.2, 0.1])
     return problem, solution_of(problem, EVENTS[events], coef, **ERRORS[errors])
 
 
 def filtered(problem, solution):
     table = table_of(problem, 0, solution.coef[0])
-    return table, likelihoods(table, problem.extent[0], solution.breaks, solution.rungs)
+    return table, likelihoods((table, problem.constants[0]), solution.breaks, solution.rungs)
 
 
 @every_model
 def test_the_evidence_is_the_dense_one(errors, events):
     problem, solution = example(errors, events)
     table, scores = filtered(problem, solution)
-    np.testing.assert_allclose(scores, evidence(table, problem.extent[0], solution), atol=1e-4)
+    np.testing.assert_allclose(
+        scores, evidence(table, problem.constants[0, at.EXTENT], solution), atol=1e-4
+    )
 
 
 def test_each_lane_is_its_own_model():
@@ -76,18 +85,33 @@ def test_each_lane_is_its_own_model():
 def test_the_smoother_is_the_dense_one(errors, events):
     problem, solution = example(errors, events)
     smoothed = Smoothed(problem, solution, 0, widening=1)
-    mean, noise, _ = covariances(smoothed.table, problem.extent[0], solution)
+    mean, noise, _ = covariances(smoothed.table, problem.constants[0, at.EXTENT], solution)
     expected = mean @ np.linalg.solve(mean + noise, smoothed.table[:, at.REST])
     paths = smoothed.expected
     found = paths.mean[:, 0] - paths.states[at.DRIFT, :, 0] - problem.waves @ solution.coef[0]
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
+def test_a_change_of_spread_starts_the_variance_again():
+    """Only the level carries over, which the first rows leave Gaussian given the variance."""
+    y = np.random.default_rng(0).normal(size=60) * np.repeat([1, 5], 30)
+    problem = problem_of(y)
+    table, [found] = filtered(problem, solution_of(problem, [(30, {"spread": 2}, 0)]))
+    extent, (before, after) = problem.constants[0, at.EXTENT], table[:, at.REST].reshape(2, 30)
+    precision = 30 + 1 / (100 + 4 * extent**2)
+    level = before.sum() / precision
+    variance = (e.PRIOR_ROWS + before @ before - precision * level**2) / (e.PRIOR_ROWS + 30)
+    shape = variance * (4**2 * np.eye(30) + 1 / precision)
+    later = stats.multivariate_t(shape=shape, df=e.PRIOR_ROWS).logpdf(after - level)
+    first = evidence(table[:30], extent, solution_of(problem))
+    assert found == pytest.approx(first + later, abs=1e-4)
+
+
 def test_draws_have_the_dense_spread():
     problem, solution = example("with noise", "ramp")
     solution = solution._replace(coef=0 * solution.coef)
     smoothed = Smoothed(problem, solution, 0, widening=1)
-    mean, noise, _ = covariances(smoothed.table, problem.extent[0], solution)
+    mean, noise, _ = covariances(smoothed.table, problem.constants[0, at.EXTENT], solution)
     variance = np.diag(mean - mean @ np.linalg.solve(mean + noise, mean))
     paths = smoothed.draw(4000, np.random.default_rng(0))
     found = (paths.mean - paths.states[at.DRIFT]).std(axis=1)
@@ -96,12 +120,17 @@ def test_draws_have_the_dense_spread():
 
 def test_integrating_out_the_waves_is_near_the_dense_answer():
     problem, solution = example("autoregression", "step and bend")
-    solution = refit(problem, solution, solution.breaks, WAVES)
-    solution = refit(problem, solution, solution.breaks, WAVES)
-    bare = refit(problem, solution._replace(coef=0 * solution.coef), solution.breaks, KEEP)
+    problem = problem._replace(adapts=False)
+    for _ in range(3):
+        track = Smoothed(problem, solution, 0, widening=1).track
+        table, coef = table_of(problem, 0, solution.coef[0]), solution.coef[0]
+        better, _, cost = interpreted(refit_waves)(problem, 0, table, track, coef)
+        solution = solution._replace(coef=better[None])
+    bare = filtered(problem, solution._replace(coef=0 * solution.coef))[1][0]
+    found = filtered(problem, solution)[1][0] - cost - bare
     table = problem.tables[0]
-    mean, noise, _ = covariances(table, problem.extent[0], solution)
-    waves = problem.waves * 0.4 * problem.extent[0] / np.array([1, 1, 2, 2])
+    mean, noise, _ = covariances(table, problem.constants[0, at.EXTENT], solution)
+    waves = problem.waves * 0.4 * problem.constants[0, at.EXTENT] / np.array([1, 1, 2, 2])
     variance = Smoothed(problem, solution, 0).track[-1, at.VARIANCE]
 
     def log_density(covariance):
@@ -110,34 +139,7 @@ def test_integrating_out_the_waves_is_near_the_dense_answer():
         return -(np.linalg.slogdet(covariance)[1] + scale) / 2
 
     gain = log_density(mean + noise + waves @ waves.T / variance) - log_density(mean + noise)
-    assert solution.score - bare.score == pytest.approx(gain - 1, abs=0.1)
-
-
-@pytest.mark.parametrize("errors", ERRORS)
-def test_the_scan_is_the_gain_of_one_more_event(errors):
-    """It holds the variance fixed, so it agrees with the filter where the gain is small."""
-    rng = np.random.default_rng(5)
-    problem = problem_of(rng.normal(size=400), shapes="step")
-    solution = solution_of(problem, **ERRORS[errors])
-    null = refit(problem, solution, solution.breaks, KEEP)
-    rows = np.arange(10, 390, 19)
-    one = [solution_of(problem, [(row, {"step": 1}, 0)]).breaks for row in rows]
-    gains = np.array([refit(problem, null, breaks, KEEP).score - null.score for breaks in one])
-    np.testing.assert_allclose(places(problem, null).added[rows], gains, atol=0.15)
-
-
-def test_windows_score_as_the_whole_filter_does():
-    problem, solution = example("with noise", "step and bend", is_regular=True)
-    solution = refit(problem, solution._replace(coef=0 * solution.coef), solution.breaks, KEEP)
-    found = places(problem, solution)
-    for j in range(2):
-        is_tried = np.isfinite(found.by_row[j])
-        assert is_tried.sum() > 15
-        for row, odds in zip(found.rows[j, is_tried], found.by_row[j, is_tried], strict=True):
-            moved = solution.breaks.copy()
-            moved[j, shapes.ROW] = row
-            score = refit(problem, solution, moved, KEEP).score
-            assert score - solution.score == pytest.approx(odds, abs=1e-6)
+    assert found == pytest.approx(gain + problem.odds.numbers[CYCLE], abs=0.1)
 
 
 @pytest.mark.parametrize("rungs", [{}, {"side": 0, "reach": 0}, {"side": 3, "run": 2, "memory": 2}])

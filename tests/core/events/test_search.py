@@ -1,40 +1,71 @@
 """The event model's search, against trying everything."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import cpxr
-from cpxr.core.events.problem import first_guess
-from cpxr.core.events.searching.search import search
-from cpxr.core.events.tuning import KEEP, refit
-from tests.event_oracles import problem_of, solution_of
+from cpxr.core.events.search.posterior import _count
+from cpxr.core.events.search.starts import partition
+from cpxr.core.events.shapes import HOLDS, RETURNS, ROW
+from tests.event_oracles import breaks_of, interpreted, problem_of
 from tests.fitting import positions
-
-LENGTH = 24
 
 
 def hinges(time, rows):
     return [np.maximum(time - time[row - 1], 0) for row in rows]
 
 
-@pytest.mark.parametrize("shape", ["step", "bend"])
-@pytest.mark.parametrize("seed", range(8))
-def test_no_set_of_up_to_two_breaks_is_better(shape, seed):
-    rng, t = np.random.default_rng(seed), np.arange(LENGTH)
-    rows = [rng.integers(5, 11), rng.integers(14, 20)][: seed % 3]
-    forms = [4.0 * (t >= row) for row in rows] if shape == "step" else hinges(t, rows)
-    y = rng.normal(size=LENGTH) + sum(rng.choice([-1.5, 1.5]) * form for form in forms)
-    problem = problem_of(y, shapes=shape, errors="white", max_breaks=2)
-    found, _ = search(problem, first_guess(problem, np.empty(0, np.int64)), -np.inf)
-    events = [(row, {shape: size}, 0) for row in range(3, LENGTH - 2) for size in (1, 2)]
-    pairs = [pair for pair in itertools.combinations(events, 2) if pair[1][0] - pair[0][0] >= 3]
-    for own in [(), *zip(events), *pairs]:
-        assert (
-            refit(problem, found, solution_of(problem, own).breaks, KEEP).score < found.score + 0.1
+def optimal_partition(time, weights, values, has_slopes, min_size):
+    """Try every start of the last regime, for values on (row, series)."""
+    penalty = (1 + values.shape[1]) / 2 * (1 + has_slopes) * np.log(len(time))
+
+    def cost(rows):
+        root = np.sqrt(weights[rows, None])
+        x, y = root * np.vander(time[rows], 1 + has_slopes), root * values[rows]
+        return ((y - x @ np.linalg.lstsq(x, y)[0]) ** 2).sum() / 2 + penalty
+
+    best = {0: (0.0, [])}
+    for stop in range(min_size, len(time) + 1):
+        best[stop] = min(
+            (total + cost(slice(start, stop)), [*starts, start])
+            for start, (total, starts) in best.items()
+            if stop - start >= min_size
         )
+    return best[len(time)][1][1:]
+
+
+@pytest.mark.parametrize("has_slopes", [False, True])
+@pytest.mark.parametrize(
+    ("length", "n_series", "min_size"), [(20, 1, 3), (30, 2, 2), (70, 1, 3), (70, 2, 6)]
+)
+def test_the_start_is_the_optimal_partition(length, n_series, min_size, has_slopes):
+    """Beyond 32 rows it forgets some starts, though not those of breaks as plain as these."""
+    rng = np.random.default_rng(length)
+    time, weights = np.cumsum(rng.choice([1.0, 1, 2], length)), rng.uniform(0.5, 2, length)
+    regimes = np.sort(rng.integers(0, 4, length))
+    y = rng.normal(0, 4, (n_series, 4))[:, regimes] + rng.normal(size=(n_series, length))
+    y += has_slopes * rng.normal(0, 0.3, 4)[regimes].cumsum()
+    problem = problem_of(y, time, min_size=min_size)
+    values = np.stack(np.broadcast_arrays(weights[:, None], y.T), axis=-1)
+    found = interpreted(partition)(problem, values, has_slopes)[:, ROW].tolist()
+    assert found
+    assert found == optimal_partition(time, weights, y.T, has_slopes, min_size)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_number_of_breaks_is_that_of_every_subset(seed):
+    breaks = breaks_of([(5, {}, 0), (9, {}, HOLDS), (14, {}, RETURNS), (20, {}, 0)])
+    odds, sizes = np.exp(np.random.default_rng(seed).normal(0, 4**seed / 2, 9)), np.ones(9, int)
+    odds[7], sizes[6] = 0.0, 2  # An episode's two breaks hang on its first.
+    subsets = np.array(list(itertools.product([0, 1], repeat=9)))
+    chances = np.prod(np.where(subsets, odds, 1) / (1 + odds), axis=1)
+    found = np.zeros(11)
+    interpreted(_count)(SimpleNamespace(near=SimpleNamespace(breaks=breaks)), odds, found)
+    np.testing.assert_allclose(found, np.bincount(subsets @ sizes, chances), atol=1e-28)
 
 
 @pytest.mark.parametrize("n_breaks", [1, 2, 3])

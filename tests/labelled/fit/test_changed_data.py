@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from cpxr.core.candidates.events import Events
+from cpxr.core.detection import findings
 from cpxr.core.detection.digest import digest
-from cpxr.core.models.design import Data
 from cpxr.core.models.model import PRIORS, Terms
+from cpxr.core.models.survey import Data
 from tests.project import saved
 
 REFUSAL = "not those that it was made from"
@@ -96,7 +96,7 @@ def test_the_digest_is_the_one_that_saved_fits_hold():
 
 
 def test_no_criterion_of_the_event_model_is_computed(fit, old_group, monkeypatch):
-    monkeypatch.setattr(Events, "mdl", lambda *_: pytest.fail("it was computed"))
+    monkeypatch.setattr(findings, "searched", lambda *_: pytest.fail("it was computed"))
     for own in fit, old_group:
         cheaper = own.assign(candidate_mdl=own.candidate_mdl + 50)
         xr.testing.assert_equal(cheaper.cp.components(), own.cp.components())

@@ -28,8 +28,23 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSI
 @pytest.fixture
 def ctrl_c():
     """A function that presses it. A test runner in the background would ignore the signal."""
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda: signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    heard = []
+
+    def interrupt_once(*_):
+        if not heard:
+            heard.append(True)
+            raise KeyboardInterrupt
+
+    def press():
+        # Python sleeps through a signal that comes between its release of the GIL and its wait on
+        # a lock. A worker gets the GIL at just that moment, and dask waits without a timeout.
+        while not heard:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.05)
+
+    usual = signal.signal(signal.SIGINT, interrupt_once)
+    yield press
+    heard.append(True)
     signal.signal(signal.SIGINT, usual)
 
 

@@ -9,8 +9,16 @@ from cpxr.core.answers.parts.parts import Components, Parts
 from cpxr.core.candidates.eventestimate import Batch, EventEstimate
 from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.events import smoother
-from cpxr.core.events.counts import LINEAR, LOGIT
-from cpxr.core.events.layout import DRIFT, LEVEL, N_CORE, N_CYCLE_STATES, PENDING, SLOPE
+from cpxr.core.events.layout import (
+    DRIFT,
+    LEVEL,
+    LINEAR,
+    LOGIT,
+    N_CORE,
+    N_CYCLE_STATES,
+    PENDING,
+    SLOPE,
+)
 from cpxr.core.events.shapes import DURATION, RETURNS, ROW
 
 

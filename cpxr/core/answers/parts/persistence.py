@@ -6,7 +6,7 @@ import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
 from cpxr.core.compute.compiled import Floats
-from cpxr.core.events.searching.posterior import evenly
+from cpxr.core.events.search.neighbourhood import evenly
 
 _RHOS = np.arange(20) / 20
 _PRIOR = np.append(0.5, np.full(len(_RHOS) - 1, 0.5 / (len(_RHOS) - 1)))

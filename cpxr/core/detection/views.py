@@ -1,0 +1,103 @@
+"""Searches that look at a view of the series, whose own problem then takes the breaks over."""
+
+from types import ModuleType
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints
+from cpxr.core.events import errors as e
+from cpxr.core.events.bank import with_waves
+from cpxr.core.events.driver import Found, first_guesses, search_block
+from cpxr.core.events.likelihoods import amounts, gaussian
+from cpxr.core.events.likelihoods.log import log_design
+from cpxr.core.events.packing import Solutions, classes_in, code_of, solution_at, write_codes
+from cpxr.core.events.problem import Block, Scale
+from cpxr.core.events.search.knots import can_enumerate, least_squares_rows
+from cpxr.core.events.search.neighbourhood import Neighbourhood
+from cpxr.core.events.shapes import N_FIELDS, ROW, SHAPES, SPREAD, STEP, USUAL_CLASS
+from cpxr.core.models.comovement import Comovement
+from cpxr.core.models.design import Design
+from cpxr.core.models.model import Model, Spec
+from cpxr.core.models.stack import stack_of
+
+_UNSHRUNK = USUAL_CLASS + 5  # a class so wide that its sizes are those of least squares
+
+
+def searched(
+    block: Block,
+    scale: Scale,
+    likelihood: ModuleType,
+    guesses: Solutions,
+    bars: Floats,
+    factors: tuple[Design, int] | None,
+) -> Found:
+    """Search a block in the way that suits it."""
+    spec, model, _ = scale
+    if factors:
+        found = _on_factors(block, scale, guesses.codes, *factors)
+    elif likelihood is amounts:
+        found = _from(amounts.view(block.stack, scale), model, guesses.codes, bars)
+        _as_counts(found.solutions.codes, "step" in spec.shapes)
+    else:
+        found = search_block(block, model, guesses, bars)
+        is_classical = model.is_least_squares(spec) and model.known is None
+        return _least_squares(block, scale, found) if is_classical else found
+    return found._replace(solutions=_held(block, model, found.solutions.codes).solutions)
+
+
+def _from(block: Block, model: Model, codes: Ints, bars: Floats) -> Found:
+    return search_block(block, model, first_guesses(block)._replace(codes=codes), bars)
+
+
+def _held(block: Block, model: Model, codes: Ints) -> Found:
+    """Fit the errors and the waves at given breaks."""
+    return _from(block, model, codes, np.full(len(codes), np.inf))
+
+
+def _as_counts(codes: Ints, has_steps: bool) -> None:
+    """Rewrite the breaks of amounts. Their classes are of another scale, and a spread is a step."""
+    classes = classes_in(codes[:, 0])
+    means = classes[: SPREAD - STEP]
+    if has_steps:
+        classes[0] += classes[-1] * ~means.any(axis=0)
+        classes[-1] = 0
+    means[means > 0] = USUAL_CLASS
+    codes[:, 0] = code_of(classes)
+
+
+def _on_factors(block: Block, scale: Scale, hints: Ints, design: Design, n_factors: int) -> Found:
+    """Either everything breaks, or the factors alone do, along which a shared shift lies."""
+    spec, model, _ = scale
+    design, terms, length = design.whole or design, model.terms, block.stack.lengths[0]
+    comovement = Comovement(log_design(design, terms) if spec.is_log else design, terms)
+    linear = Scale(spec._replace(is_log=False), model, len(block.centre))
+    whole, factors = (
+        gaussian.block(stack_of(view, terms)._replace(period=block.stack.period), linear)
+        for view in comovement.views(Spec((0, *spec.fixed)), n_factors)
+    )
+    hints = np.ascontiguousarray(hints[..., :length])
+    rest = _held(whole, model, 0 * hints).mass - _held(factors, model, 0 * hints).mass
+    apart = _from(factors, model, hints, np.full(1, -np.inf))
+    apart = apart._replace(mass=apart.mass + rest)
+    together = _from(whole, model, hints, apart.mass)
+    found = together if together.mass > apart.mass + 1e-6 else apart
+    padding = [(0, 0), (0, 0), (0, block.stack.times.shape[1] - length)]
+    codes = np.pad(found.solutions.codes, padding)
+    return found._replace(solutions=found.solutions._replace(codes=codes))
+
+
+def _least_squares(block: Block, scale: Scale, found: Found) -> Found:
+    """Put the classical answer in place of each one found, where every set of rows can be tried."""
+    [shape], (codes, rungs, coef) = scale.spec.shapes, found.solutions
+    for g in np.flatnonzero(np.isfinite(found.mass)).tolist():
+        problem, near = block.problem(g), solution_at(block.problems, found.solutions, g)
+        if can_enumerate(problem):
+            members, has_trend = block.stack.group == g, bool(near.rungs[:, e.TREND].any())
+            breaks = np.zeros((scale.model.fewest, N_FIELDS), np.int64)
+            breaks[:, ROW] = least_squares_rows(problem, near.coef, shape == "bend", has_trend)
+            breaks[:, SHAPES[shape]], near.rungs[:, e.TREND] = _UNSHRUNK, e.FLAT * has_trend
+            best, codes[g] = with_waves(problem, near._replace(breaks=breaks)), 0
+            write_codes(breaks, codes[g])
+            rungs[members], coef[members, : best.coef.shape[1]] = best.rungs, best.coef
+            found.by_row[g] = Neighbourhood(problem, best).probability(codes.shape[-1])
+    return found

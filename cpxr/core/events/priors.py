@@ -1,0 +1,284 @@
+"""The priors: one record of probabilities, and the log prior of an account under it.
+
+`priors.json` holds the record, and `python -m tests.studies.priors` fits it. The kernels take it as
+data, so other values need no compiling.
+"""
+
+import json
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cpxr.core.compute.compiled import Floats, Ints, routine, step
+from cpxr.core.events import errors as e
+from cpxr.core.events.layout import Odds
+from cpxr.core.events.shapes import (
+    DURATION,
+    EPISODE,
+    FADE,
+    HOLDS,
+    KINDS,
+    LARGEST_CLASS,
+    RAMP,
+    RETURNS,
+    ROW,
+    SPREAD,
+    STEP,
+)
+
+PATH = Path(__file__).with_name("priors.json")
+# A series is calm if its errors are white, and it has no cycle and is not coarsely rounded.
+WHEN = ("if calm", "if not calm")
+# The places of `Odds.numbers`.
+COMPANION, OF_SHAPES, OF_SIZES, CYCLE, FREE_CYCLE, EVEN = range(6)
+# A tally counts on (kind, class). Its last row has the numbers of changes, events and breaks, and
+# what the regimes' lengths say for a pace, and the share of the series that are not calm.
+_TOTALS, (_CHANGES, _EVENTS, _BREAKS, _LENGTHS, _NOT_CALM) = len(KINDS), range(5)
+_BENT = e.N_TRAITS  # This row of the traits is the trend of a series that bends.
+_PLAIN_SHARE, _PLAIN_REACH = 3, 2  # rungs, from which Gaussian noise cannot pass for outliers
+_PACE = 6  # Events that come at a pace have Dirichlet-multinomial distances, with this parameter.
+
+Rows = tuple[int, int, int, int]  # where a stretch begins and ends, the length and `min_size`
+
+
+class Priors(NamedTuple):
+    """The record."""
+
+    version: int
+    chances: dict[str, float]  # probabilities
+    shares: dict[str, dict[str, float]]  # distributions
+    weights: dict[str, float]  # positive numbers
+
+    def log_odds(self, name: str) -> float:
+        """Return the log odds of a chance."""
+        return math.log(self.chances[name] / (1 - self.chances[name]))
+
+
+PRIORS = Priors(**json.loads(PATH.read_text()))
+
+
+def _falling(ratio: float, count: int) -> Floats:
+    weights = ratio ** np.arange(count)
+    return weights / weights.sum()
+
+
+def _counts(priors: Priors, errors: str) -> list[float]:
+    """Return the logs of P(0) and P(1), and of q and a, where P(m) falls as q ** m / m ** a."""
+    some, another = (priors.chances[f"{name} {errors}"] for name in ("any event", "another event"))
+    counts, power = np.arange(1.0, 5000), priors.weights[f"few events {errors}"]
+    total = np.sum(another ** (counts - 1) * counts**-power)
+    return [math.log(1 - some), math.log(some / total), math.log(another), power]
+
+
+def _urns(priors: Priors, when: str) -> Floats:
+    *small, large = priors.shares[f"size {when}"].values()
+    sizes = np.append(small, large * _falling(priors.chances["larger size"], LARGEST_CLASS - 3))
+    urns = np.zeros((len(KINDS), LARGEST_CLASS + 1))
+    for urn, kind in zip(urns, KINDS, strict=True):
+        own = sizes[kind.least_class - 1 :]
+        urn[0] = priors.shares[f"shape {when}"][kind.name] * priors.weights["shapes"]
+        urn[kind.least_class :] = own / own.sum() * priors.weights["sizes"]
+    urns[SPREAD, 1:] = _falling(priors.chances["larger spread"], LARGEST_CLASS)
+    urns[SPREAD, 1:] *= priors.weights["sizes"]
+    return urns
+
+
+def _drifts(priors: Priors) -> Floats:
+    drifts = np.ones((2, e.WALK + 1, e.PURE + 1))
+    for table, name in zip(drifts, ("drift", "restless drift"), strict=True):
+        for family, members in e.DRIFTS.items():
+            table[tuple(np.transpose(members))] = priors.shares[name][family] / len(members)
+    return np.log(drifts)
+
+
+def _traits(priors: Priors) -> Floats:
+    chances, traits = priors.chances, np.ones((e.N_TRAITS + 1, e.VALUES.shape[1]))
+    for trait, name in {
+        **{e.SIDE: "one-sided outliers", e.RUN: "runs of outliers", e.ANCHOR: "anchored level"},
+        **{e.CARRY: "heavy-tailed walk", e.BY_TIME: "drift by rows", e.MEMORY: "spells"},
+        **dict.fromkeys((e.BY_SINE, e.BY_COSINE), "seasonal variance"),
+    }.items():
+        traits[trait] = chances[name] / e.HIGHEST[trait]
+        traits[trait, e.PLAIN[trait]] = 1 - chances[name]
+    for row, trend in ((e.TREND, chances["trend"]), (_BENT, chances["trend before a bend"])):
+        traits[row, :3] = (
+            1 - trend,
+            trend * (1 - chances["steep trend"]),
+            trend * chances["steep trend"],
+        )
+    traits[e.REACH, : e.CARRIED_REACH + 1] = _falling(chances["heavier tails"], e.CARRIED_REACH + 1)
+    for family, members in e.OUTLIERS.items():
+        traits[e.SHARE, np.transpose(members)[0]] = priors.shares["outliers"][family] / len(members)
+    return np.log(traits)
+
+
+def odds_of(priors: Priors) -> Odds:
+    """Return a record as the kernels read it."""
+    chances, weights = priors.chances, priors.weights
+    numbers = [chances["another shape"], weights["shapes"], weights["sizes"]]
+    numbers += [priors.log_odds("cycle"), priors.log_odds("free cycle"), chances["even pace"]]
+    counts = np.array([_counts(priors, errors) for errors in WHEN])
+    urns = np.array([_urns(priors, when) for when in WHEN])
+    return Odds(counts, urns, _drifts(priors), _traits(priors), np.array(numbers))
+
+
+ODDS = odds_of(PRIORS)
+
+
+@step
+def errors_prior(odds: Odds, rungs: Ints, is_restless: bool, has_bends: bool) -> float:
+    """Return the log prior of a series' traits. Plain outliers make any series restless."""
+    has_outliers = rungs[e.SHARE] > 0 and not rungs[e.CARRY]
+    is_restless |= (
+        has_outliers and rungs[e.SHARE] >= _PLAIN_SHARE and rungs[e.REACH] >= _PLAIN_REACH
+    )
+    total = odds.drifts[int(is_restless), rungs[e.PERSISTENCE], rungs[e.GAIN]]
+    total += odds.traits[e.SHARE, rungs[e.SHARE] * has_outliers]
+    for trait in range(e.N_TRAITS):
+        is_listed = trait == e.SHARE or (trait == e.REACH and not rungs[e.CARRY])
+        if not is_listed and acts(rungs, trait):
+            total += odds.traits[_BENT if trait == e.TREND and has_bends else trait, rungs[trait]]
+    return float(total)
+
+
+@step
+def acts(rungs: Ints, trait: int) -> bool:
+    """Say whether a trait has any effect beside the others."""
+    if trait == e.SIDE or trait == e.RUN or trait == e.ANCHOR:
+        return bool(rungs[e.SHARE] > 0 and not rungs[e.CARRY])
+    if trait == e.CARRY:
+        return bool(rungs[e.PERSISTENCE] == e.WALK and rungs[e.GAIN] == e.PURE)
+    return bool(trait != e.BY_TIME or rungs[e.PERSISTENCE] > 0)
+
+
+@step
+def which_urns(tally: Floats) -> int:
+    """Return the place in `WHEN` of most of the series."""
+    return int(tally[_TOTALS, _NOT_CALM] > 0.5)
+
+
+@step
+def _tally_up(tally: Floats, event: Ints, odds: Odds, sign: int) -> float:
+    """Count a break's changes in or out, and return their probability given those before.
+
+    Shapes and sizes come from Polya's urns, so that a series teaches which are common in it.
+    """
+    totals, weight, chance = tally[_TOTALS], odds.numbers[OF_SHAPES], 1.0
+    joined = weight * odds.numbers[COMPANION] + totals[_CHANGES] - totals[_EVENTS]
+    joins, left = joined / (weight + totals[_CHANGES]), weight + totals[_CHANGES]
+    is_first, urns = event[DURATION] != RETURNS, odds.shapes[which_urns(tally)]
+    for shape in range(STEP, DURATION):
+        if event[shape] and (shape != STEP or event[DURATION] != RETURNS):
+            kind = EPISODE if shape == STEP and event[DURATION] == HOLDS else shape
+            size, share = abs(event[shape]), urns[kind, 0] + tally[kind, 0]
+            chance *= (1 - joins if is_first else joins) * share / left
+            chance *= (urns[kind, size] + tally[kind, size]) / (1 + (shape == SPREAD))
+            chance /= odds.numbers[OF_SIZES] + tally[kind, 0]
+            tally[kind, 0], tally[kind, size] = tally[kind, 0] + sign, tally[kind, size] + sign
+            totals[_CHANGES] += sign
+            totals[_EVENTS] += sign * is_first
+            is_first, left = False, left - share  # A break has no shape twice.
+    return chance
+
+
+@step
+def _paced_ways(spare: float) -> float:
+    """Return Gamma(spare + pace) / (Gamma(pace) spare!), for a regime with so many spare rows."""
+    ways = 1.0
+    for k in range(1, _PACE):
+        ways *= 1 + max(spare, 0) * (1 / k)
+    return ways
+
+
+@step
+def count_in(tally: Floats, odds: Odds, breaks: Ints, rows: Rows, sign: int) -> float:
+    """Count the breaks between two rows into a tally, or out of it.
+
+    Return the log probability of their shapes, sizes and durations.
+    """
+    (previous, stop, length, min_size), total, chance, logs, ways = rows, 0.0, 1.0, 0.0, 1.0
+    for event in breaks:
+        chance *= _tally_up(tally, event, odds, sign)
+        # Durations are uniform in their logarithm. A half-life is vague, and stands for its octave.
+        if event[FADE]:
+            chance /= math.log2(length)
+        elif event[DURATION] > 0 or event[DURATION] == RETURNS:
+            chance /= (event[DURATION] if event[RAMP] else event[ROW] - previous) * math.log(length)
+        ways, previous = ways * _paced_ways(event[ROW] - previous - min_size), event[ROW]
+        if chance < 1e-100 or ways > 1e100:  # A logarithm for each would be slow.
+            total, logs, chance, ways = total + math.log(chance), logs + math.log(ways), 1.0, 1.0
+    tally[_TOTALS, _BREAKS] += sign * len(breaks)
+    tally[_TOTALS, _LENGTHS] += sign * (
+        logs + math.log(ways * _paced_ways(stop - previous - min_size))
+    )
+    return total + math.log(chance) if sign > 0 else 0.0
+
+
+@step
+def _log_ways(spare: float, parts: float) -> float:
+    """Return the log of the number of ways to share out some rows."""
+    return math.lgamma(spare + parts) - math.lgamma(parts) - math.lgamma(spare + 1)
+
+
+@step
+def _number_prior(counts: Floats, count: float) -> float:
+    if not count:
+        return float(counts[0])
+    return float(counts[1] + (count - 1) * counts[2] - counts[3] * math.log(count))
+
+
+@step
+def count_prior(odds: Odds, tally: Floats, length: int, min_size: int) -> tuple[float, float]:
+    """Return the log prior of so many events at given rows, and a constant of their pace."""
+    count, regimes, share = (
+        tally[_TOTALS, _EVENTS],
+        tally[_TOTALS, _BREAKS] + 1,
+        tally[_TOTALS, _NOT_CALM],
+    )
+    total = (1 - share) * _number_prior(odds.counts[0], count) + share * _number_prior(
+        odds.counts[1], count
+    )
+    if not count:
+        return total, np.inf
+    spare = max(length - regimes * min_size, 0)
+    paced = _log_ways(spare, regimes) - _log_ways(spare, regimes * _PACE)
+    return total - _log_ways(spare, count + 1), paced
+
+
+@step
+def places_prior(odds: Odds, tally: Floats, counted: tuple[float, float]) -> float:
+    """Return the log prior of the events' rows. All sets are alike, unless they come at a pace."""
+    (total, paced), even = counted, odds.numbers[EVEN]
+    if paced == np.inf:
+        return total
+    ratio = paced + tally[_TOTALS, _LENGTHS]
+    if ratio > 0:
+        return total + ratio + math.log(even + (1 - even) * math.exp(-ratio))
+    return total + math.log(1 - even + even * math.exp(ratio))
+
+
+@step
+def counts_of(tally: Floats) -> tuple[float, float]:
+    """Return all that `count_prior` reads of a tally."""
+    return tally[_TOTALS, _EVENTS], tally[_TOTALS, _BREAKS]
+
+
+@routine
+def new_tally(not_calm: float) -> Floats:
+    """Return a tally without breaks, for a group in which this share of the series is not calm."""
+    tally = np.zeros((_TOTALS + 1, LARGEST_CLASS + 1))
+    tally[_TOTALS, _NOT_CALM] = not_calm
+    return tally
+
+
+@routine
+def events_prior(odds: Odds, breaks: Ints, length: int, min_size: int) -> tuple[float, float]:
+    """Return the log prior of all breaks in a calm series, and what it gains in any other."""
+    each = np.empty(len(WHEN))
+    for k in range(len(each)):
+        tally = new_tally(float(k))
+        each[k] = count_in(tally, odds, breaks, (0, length, length, min_size), 1)
+        each[k] += places_prior(odds, tally, count_prior(odds, tally, length, min_size))
+    return each[0], each[1] - each[0]

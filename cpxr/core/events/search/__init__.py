@@ -1,0 +1,1 @@
+"""The search for the accounts of a series, and their posterior."""
