@@ -22,10 +22,10 @@ SHORTFALLS = {
     "test_most_events_are_found_with_few_other_breaks[cleared-32-60]": "31 are found.",
     "test_the_seat_belt_law": "The fall is taken for drift, at 0.8.",
     "test_false_alarms_are_few": "Too many drifts in 100 rows get a break.",
-    "test_few_discoveries_are_false": "The map of weak breaks is short of its rates.",
-    "test_groups_are_right_and_their_intervals_cover[bare]": "Some rates are short of 90%.",
+    "test_few_discoveries_are_false": "Under a quarter of the weak breaks are found.",
+    "test_groups_are_right_and_their_intervals_cover[bare]": "200 series with a factor go wrong.",
     "test_a_monitor_alarms_at_a_jump_and_not_at_what_the_history_showed[recovery]": (
-        "The watch is short of its rates during a recovery."
+        "12 of 20 watches ring during a recovery."
     ),
     "test_the_event_of_any_quantity[{}]": "The quick lower bound is too far from the full one.",
 }
