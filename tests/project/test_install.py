@@ -1,6 +1,7 @@
 """The package works as installed, away from the checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -43,7 +44,8 @@ def test_the_demo_runs(source, python, tmp_path):
     run(python, "-m", "pip", "uninstall", "--yes", "cpxr")
     run(python, "-m", "pip", "install", "--no-compile", target)
     done = run(python, "-m", "cpxr")
-    assert "- 1984Q2 (" in done.stdout  # Growth became calmer.
+    # The Great Moderation is dated to the turn of 1984.
+    assert re.search(r"- (1983Q[34]|1984Q[12]) \(.*standard deviation fell", done.stdout)
     assert next(tmp_path.glob("*.png")).stat().st_size > 10_000
 
 
