@@ -1,6 +1,7 @@
 """Random series with known breaks, for the priors to be fitted on. No two are of one design."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tests.studies import kinds, odd
@@ -96,15 +97,56 @@ def one_shape(rng):
     return _record(errors + added[rng.integers(len(added))], [at], length / 12)
 
 
+def smooth(rng):
+    """A slope that wanders under a little noise, now and then with a plain jump or bend."""
+    length = int(_between(rng, 40, 500))
+    t, at, turn = np.arange(length), int(rng.uniform(0.25, 0.75) * length), _between(rng, 0.05, 3)
+    y = (
+        turn * kinds.normal(rng, t).cumsum().cumsum()
+        + _errors(rng, length, [0.5, 0.25, 0, 0.25])[0]
+    )
+    size, kind = rng.choice([-1, 1]) * _between(rng, 10, 30), rng.choice(3, p=[0.6, 0.25, 0.15])
+    added = [0, max(turn, 1) * (t >= at), max(turn, turn**0.5) * kinds.bend(t, at)][kind]
+    return _record(y + size * added, [at] * bool(kind), 3)
+
+
+def many_in_drift(rng):
+    """A few plain steps or episodes in persistent errors."""
+    usual, count = _between(rng, 15, 200), int(_between(rng, 2, 7))
+    rows, length = _rows(rng, count, usual)
+    errors, _ = _errors(rng, length, [0, 0.4, 0.45, 0.15])
+    sizes = rng.choice([-1, 1], count) * _between(rng, 4, 12) * rng.uniform(0.7, 1.3, count)
+    if rng.random() < 0.5:
+        sizes[1::2] = -sizes[: count // 2 * 2 : 2]
+    levels = np.append(0, sizes.cumsum())[rows.searchsorted(np.arange(length), "right")]
+    return _record(levels + errors, rows, 3)
+
+
+def _in_seasons(rng, record):
+    """Give some records monthly dates and a yearly cycle."""
+    y = record.series.values
+    if rng.random() > _SEASONAL or len(y) < 48:
+        return record
+    wave = np.sin(2 * np.pi * (np.arange(len(y)) / 12 + rng.random()))
+    y = y + np.diff(y).std() * _between(rng, 1, 6) * wave
+    dates = pd.date_range("1800", periods=len(y), freq="MS", unit="s")
+    return record._replace(series=xr.DataArray(y, {"time": dates}))
+
+
+_SEASONAL = 0.15
 # Each design's weight in the score.
-DESIGNS = {quiet: 1.5, one_step: 0.4, many_steps: 0.7, joined_lines: 1.0, one_shape: 0.7}
+DESIGNS = {quiet: 1.5, one_step: 0.7, many_steps: 0.7, joined_lines: 1.0, one_shape: 0.7}
+DESIGNS |= {smooth: 0.3, many_in_drift: 0.3}
 
 
 def simulated(replications, seed=1):
     """Return sets of records and their weights: the designs above, and the studies' named kinds."""
     rng = np.random.default_rng(seed)
     sets = {
-        design.__name__: ([design(rng) for _ in range(int(50 * weight * replications))], weight)
+        design.__name__: (
+            [_in_seasons(rng, design(rng)) for _ in range(int(50 * weight * replications))],
+            weight,
+        )
         for design, weight in DESIGNS.items()
     }
     named = [k for family in (kinds.KINDS | kinds.EVENT_KINDS).values() for k in family.values()]

@@ -24,7 +24,7 @@ from cpxr.core.events.layout import IS_COARSE
 from cpxr.core.events.likelihoods import amounts, likelihoods
 from cpxr.core.events.packing import solution_at
 from cpxr.core.events.periods import free_periods
-from cpxr.core.events.priors import Priors, errors_prior, events_prior, odds_of
+from cpxr.core.events.priors import Priors, errors_prior, events_prior, odds_of, when
 from cpxr.core.events.problem import Scale
 from cpxr.core.events.search.accounts import search
 from cpxr.core.events.search.posterior import mix
@@ -46,7 +46,7 @@ OF_DATA = 0.03
 # Factors of the sets' weights. Few other series show a disturbed pixel, and a false break is worse
 # than a missed one.
 EMPHASIS = {"fires": 2.5, "quiet": 2.0}
-SHRINKAGE = 2e-3  # towards the start, for each squared logit
+SHRINKAGE = 3e-3  # towards the start, for each squared logit
 STRIDE = 1.5  # logits in one round, since the accounts were found under the old priors
 LONGEST, N_DRIFTS = 3000, 6
 _MANY, _DOUBTFUL = 5, 10.0
@@ -67,18 +67,20 @@ START = Priors(
         **dict.fromkeys(("even pace", "larger spread", "trend", "steep trend", "log scale"), 0.2),
         **dict.fromkeys(("another shape", "heavy-tailed walk", "heavier tails"), 0.1),
         **dict.fromkeys(("runs of outliers", "seasonal variance", "free cycle"), 0.03),
-        **{f"any event {errors}": 0.5 for errors in priors.WHEN},
-        **{f"another event {errors}": 0.9 for errors in priors.WHEN},
+        **{"wandering slope": 0.03, "spikes in such a walk": 0.2},
+        **{f"any event {case}": 0.5 for case in priors.WHEN},
+        **{f"second event {case}": 0.5 for case in priors.WHEN},
+        **{f"another event {case}": 0.9 for case in priors.WHEN},
         **{"spells": 0.003, "regression": 0.003},
     },
     {
-        **{f"shape {when}": _even([k.name for k in KINDS], step=0.4) for when in priors.WHEN},
-        **{f"size {when}": _even(["0.19", "0.75", "3", "12 and more"]) for when in priors.WHEN},
+        **{f"shape {case}": _even([k.name for k in KINDS], step=0.4) for case in priors.WHEN},
+        **{f"size {case}": _even(["0.19", "0.75", "3", "12 and more"]) for case in priors.WHEN},
         "outliers": _even(e.OUTLIERS, none=0.5),
         "drift": _even(e.DRIFTS, white=0.7),
         "restless drift": _even(e.DRIFTS),
     },
-    {**{f"few events {errors}": 1.5 for errors in priors.WHEN}, "shapes": 2.0, "sizes": 2.0},
+    {**{f"few events {case}": 1.5 for case in priors.WHEN}, "shapes": 2.0, "sizes": 2.0},
 )
 
 
@@ -162,9 +164,8 @@ def accounts_of(case):
     """List the heaviest account with each number of breaks, with the nearest numbers' mass."""
     (record, block), problem = case, case.block.problem(0)
     length = problem.tables.shape[1]
-    accounts = search(problem, solution_at(block.problems, driver.first_guesses(block), 0), -np.inf)
-    by_count = np.zeros(length)
-    mixed(accounts, problem.rules, np.zeros(length), by_count)
+    guess, by_count = solution_at(block.problems, driver.first_guesses(block), 0), np.zeros(length)
+    accounts = searched(problem, guess, by_count)
     heaviest = {len(a.near.breaks): a.solution for a in sorted(accounts, key=lambda a: a.mass)}
     counts = np.array(list(heaviest))
     chances = np.bincount(abs(np.arange(length)[:, None] - counts).argmin(axis=1), by_count)
@@ -197,18 +198,20 @@ def _doubtful_events(whole, gone, times, record):
 
 
 @kernel
-def mixed(accounts, rules, by_row, by_count):
-    mix(accounts, rules, False, by_row, by_count)
+def searched(problem, guess, by_count):
+    accounts = search(problem, guess, -np.inf)
+    mix(accounts, problem.rules, False, np.zeros(len(by_count)), by_count)
+    return accounts
 
 
 @kernel
 def _log_priors(odds, breaks, edges, lengths, contexts, rungs):
     result = np.empty(rungs.shape[:2])
     for i in range(len(lengths)):
-        white, in_drift = events_prior(odds, breaks[edges[i] : edges[i + 1]], lengths[i], 3)
+        of_events = events_prior(odds, breaks[edges[i] : edges[i + 1]], lengths[i], 3)
         for k in range(rungs.shape[1]):
             result[i, k] = errors_prior(odds, rungs[i, k], contexts[i, 0], contexts[i, 1])
-            result[i, k] += white + in_drift * (contexts[i, 0] or rungs[i, k, e.PERSISTENCE] > 0)
+            result[i, k] += of_events[when(contexts[i, 0], rungs[i, k])]
     return result
 
 

@@ -87,19 +87,23 @@ def _observed(
 def _errors(
     batch: Batch, own: Ints, gaps: Floats, waves: Floats, has_noise: bool, rng: np.random.Generator
 ) -> Any:
-    """Return the drift, the noise and the outliers, on (step, draw)."""
+    """Return the drift with the slope's wandering, the noise and the outliers, on (step, draw)."""
     smoothed, traits = batch.smoothed, batch.smoothed.traits
     drift, result = batch.paths.states[DRIFT, -1, own], np.empty((len(gaps), len(own)))
     variance, usual = batch.paths.deviation[-1, own] ** 2, smoothed.usual_variance
-    seasons = np.exp(waves @ smoothed.season_weights)
-    steps = zip(result, *e.over_gaps(traits, gaps), seasons, strict=True)
-    for out, persists, shock, season in steps:
+    slope, seasons = np.zeros(len(own)), np.exp(waves @ smoothed.season_weights)
+    steps = zip(result, gaps, *e.over_gaps(traits, gaps), seasons, strict=True)
+    for out, gap, persists, shock, season in steps:
         shocks, noise = rng.standard_normal((2, len(own))) * np.sqrt(variance * season)
         shocks, noise = shocks * np.sqrt(shock), noise * np.sqrt(1 - traits[e.GAIN]) * has_noise
         is_stray = rng.random(len(own)) < traits[e.SHARE]
         stray = density.draw_outliers(density.Noise.of(traits, variance * season, 1.0), rng)
         (shocks if traits[e.CARRY] else noise)[is_stray] = stray[is_stray]
-        drift = persists * drift + shocks
+        if traits[e.SPIKES]:
+            noise += e.SPIKE_REACH * stray * (rng.random(len(own)) < traits[e.SPIKES])
+        if traits[e.WANDER]:
+            slope += traits[e.WANDER] * np.sqrt(variance * gap) * rng.standard_normal(len(own))
+        drift = persists * drift + shocks + gap * slope
         out[:] = drift + noise
         variance = e.recalled(traits, variance, usual, variance)
     return result

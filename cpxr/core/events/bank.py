@@ -12,7 +12,7 @@ from cpxr.core.events import errors as e
 from cpxr.core.events.errors import N_TRAITS
 from cpxr.core.events.filter import SCORE, copy_breaks, count_states, run_whole
 from cpxr.core.events.layout import GAINS, IS_COARSE, N_CYCLE_STATES, WIDTH, Problem, Solution
-from cpxr.core.events.priors import acts, errors_prior, events_prior
+from cpxr.core.events.priors import acts, errors_prior, events_prior, when
 from cpxr.core.events.shapes import BEND
 from cpxr.core.events.waves import refit_waves, table_of
 
@@ -32,8 +32,11 @@ _DETAILS = np.array(
         e.ANCHOR,
         e.SCALE,
         e.REACH,
+        e.WANDER,
+        e.SPIKES,
     ]
 )
+_FIRST_WANDERS = np.array([2, 4])  # The lowest rung alone would gain too little to pay its price.
 
 
 def _members(*each: dict[int, int]) -> Ints:
@@ -94,16 +97,21 @@ def bank_about(limits: Ints, rungs: Ints, which: int) -> Ints:
             bank[count, trait] = rungs[trait] if is_kept else members[k, trait]
         if which == DRIFTS and bank[count, e.CARRY] and rungs[e.CARRY]:
             bank[count, e.REACH] = rungs[e.REACH]
+        elif which == DRIFTS and rungs[e.REACH] > e.PLAIN[e.REACH]:
+            bank[count, e.SPIKES] = 1  # The far outliers stay.
         if which == DRIFTS and bank[count, e.TREND]:
             bank[count, e.TREND] = max(rungs[e.TREND], 1)
         if which == DETAILS and k >= 0:
             trait = _DETAILS[k // 2]
             bank[count, trait] += 2 * (k % 2) - 1
+            if trait == e.WANDER and not rungs[trait]:
+                bank[count, trait] = _FIRST_WANDERS[k % 2]
+                bank[count, e.TREND] = max(rungs[e.TREND], 1)
             # Whether there is a trend at all belongs to the drifts.
             has_no_trend = trait == e.TREND and not rungs[trait] * bank[count, trait]
             may_reach = rungs[e.CARRY] and bank[count, trait] <= e.CARRIED_REACH
             is_listed = trait == e.REACH and not may_reach  # among the outliers
-            if has_no_trend or is_listed or not acts(rungs, trait):
+            if has_no_trend or is_listed or not acts(bank[count], trait):
                 continue
         count = _admit(limits, bank, count)
     return bank[:count]
@@ -126,7 +134,7 @@ def _choose(
     series: tuple[Floats, Floats],
     breaks: Ints,
     rungs: Ints,
-    unless_calm: float,
+    of_events: Floats,
     which: int,
 ) -> tuple[float, float]:
     """Set the rungs to a bank's best. Return its score, and the log of the bank's sum over it."""
@@ -136,7 +144,7 @@ def _choose(
     scores, best = likelihoods(series, breaks, bank), 0
     for i in range(len(bank)):
         scores[i] += errors_prior(problem.odds, bank[i], is_restless, has_bends)
-        scores[i] += unless_calm * (is_restless or bank[i, e.PERSISTENCE] > 0)
+        scores[i] += of_events[when(is_restless, bank[i])]
         best = i if scores[i] > scores[best] + 1e-9 else best
     total = 0.0
     for i in range(len(bank)):
@@ -149,15 +157,15 @@ def _choose(
 
 @routine
 def _sum_errors(
-    problem: Problem, series: tuple[Floats, Floats], breaks: Ints, rungs: Ints, unless_calm: float
+    problem: Problem, series: tuple[Floats, Floats], breaks: Ints, rungs: Ints, of_events: Floats
 ) -> tuple[float, float]:
     """Climb to the best errors. Return the log sum, and the later banks' gain."""
-    first, over_outliers = _choose(problem, series, breaks, rungs, unless_calm, OUTLIERS)
-    score, over_drifts = _choose(problem, series, breaks, rungs, unless_calm, DRIFTS)
+    first, over_outliers = _choose(problem, series, breaks, rungs, of_events, OUTLIERS)
+    score, over_drifts = _choose(problem, series, breaks, rungs, of_events, DRIFTS)
     over_details = 0.0
     for _ in range(_MOST_STEPS):
         before = score
-        score, over_details = _choose(problem, series, breaks, rungs, unless_calm, DETAILS)
+        score, over_details = _choose(problem, series, breaks, rungs, of_events, DETAILS)
         if score < before + _SETTLED / 4 or problem.stop[0]:
             break
     return score + over_outliers + over_drifts + over_details, score - first
@@ -195,15 +203,16 @@ def with_waves(problem: Problem, start: Solution) -> Solution:
 def refit(problem: Problem, start: Solution, breaks: Ints) -> Solution:
     """Return the evidence for some breaks, with the errors and waves that suit them best."""
     rungs, coef = start.rungs.copy(), start.coef.copy()
-    total, unless_calm = events_prior(
-        problem.odds, breaks, problem.tables.shape[1], problem.rules.min_size
-    )
+    of_events = events_prior(problem.odds, breaks, problem.tables.shape[1], problem.rules.min_size)
+    total = 0.0
+    for k in range(len(of_events)):  # Each series bears its share.
+        of_events[k] /= len(rungs)
     for s in range(len(rungs)):
         score = 0.0
         for _ in range(_MOST_ROUNDS):
             table = table_of(problem, s, coef[s])
             score, moved = _sum_errors(
-                problem, (table, problem.constants[s]), breaks, rungs[s], unless_calm / len(rungs)
+                problem, (table, problem.constants[s]), breaks, rungs[s], of_events
             )
             gain, cost = _better_waves(problem, s, table, breaks, rungs[s], coef[s])
             score += min(gain, _SETTLED) - cost

@@ -19,7 +19,7 @@ _ROWS_ON, _CAUTION = 50, 0.8
 def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[Ints, Floats]:
     """Return a series' rungs with every drift that is allowed, and their probabilities."""
     own, (low, high) = solution.rungs[series], problem.limits
-    if own[e.CARRY] or not high[e.PERSISTENCE]:
+    if own[e.CARRY] or own[e.WANDER] or not high[e.PERSISTENCE]:
         return own[None], np.ones(1)
     drifts = list(product(range(1, high[e.PERSISTENCE] + 1), range(high[e.GAIN] + 1)))
     shares = [_WALK if rung == e.WALK else (1 - _WALK) / (e.WALK - 1) for rung, _ in drifts]

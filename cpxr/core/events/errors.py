@@ -1,7 +1,8 @@
 """The traits of the errors. Each takes one rung of a ladder of values.
 
 The errors are a first-order autoregression, the drift, plus measurement noise. `GAIN` is the
-drift's share in the variance of a prediction one step ahead.
+drift's share in the variance of a prediction one step ahead. Beside a random walk, the slope of a
+trend may wander too.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +13,8 @@ from cpxr.core.compute.compiled import Floats, Ints, step
 
 # Saved fits hold the rungs, so a ladder may grow only at its end.
 PERSISTENCE, GAIN, TREND, SHARE, REACH, SIDE, RUN, CARRY, MEMORY = range(9)
-BY_SINE, BY_COSINE, BY_TIME, ANCHOR, SCALE, N_TRAITS = range(9, 15)
+BY_SINE, BY_COSINE, BY_TIME, ANCHOR, SCALE, WANDER, SPIKES, N_TRAITS = range(9, 17)
+N_FIRST_TRAITS = WANDER  # Fits of format 3 and watches of format 2 have only these.
 _LADDERS: dict[int, Any] = {
     PERSISTENCE: [0, 0.3, 0.5, 0.65, 0.8, 0.88, 0.93, 0.96, 0.98, 0.993, 1],
     GAIN: [0.004, 0.01, 0.025, 0.05, 0.1, 0.18, 0.3, 0.45, 0.62, 0.8, 1],
@@ -28,11 +30,18 @@ _LADDERS: dict[int, Any] = {
     BY_TIME: [1, 0],  # whether the drift moves with the time, or with the rows
     ANCHOR: [0, 1],  # whether the first level is known to be near the first rows' median
     SCALE: 2.0 ** (np.arange(-40, 41) / 2),  # the prior's centre for the noise's deviation
+    WANDER: [0, 0.01, 0.025, 0.06, 0.15, 0.4, 1, 2.5, 6],  # the slope's step, in that deviation
+    SPIKES: [
+        0,
+        0.01,
+        0.03,
+        0.08,
+    ],  # the share of outliers that a walk with heavy tails does not keep
 }
 HIGHEST = np.array([len(_LADDERS[trait]) - 1 for trait in range(N_TRAITS)])
 VALUES = np.array([np.resize(_LADDERS[trait], HIGHEST.max() + 1) for trait in range(N_TRAITS)])
 # White Gaussian noise.
-PLAIN = np.array([0, 6, 0, 0, 2, 2, 0, 0, 0, 10, 10, 0, 0, 40])
+PLAIN = np.array([0, 6, 0, 0, 2, 2, 0, 0, 0, 10, 10, 0, 0, 40, 0, 0])
 WALK, PURE = HIGHEST[PERSISTENCE], HIGHEST[GAIN]
 FLAT = HIGHEST[TREND]  # This slope is for least squares alone.
 
@@ -41,8 +50,7 @@ DRIFTS = {
     "white": [(0, 6)],
     "autoregression": [(rung, 10) for rung in (1, 2, 3, 4, 5, 7)],
     "noisy autoregression": [(3, 7), (4, 5), (4, 8), (6, 4), (6, 6), (7, 8), (8, 3), (8, 5)],
-    "faint walk": [(10, 0), (10, 2), (10, 3)],
-    "slow walk": [(10, 4), (10, 5)],
+    "faint walk": [(10, rung) for rung in (0, 2, 3, 4, 5)],
     "noisy walk": [(10, 7), (10, 9)],
     "walk": [(10, 10)],
 }
@@ -55,7 +63,8 @@ OUTLIERS = {
 }
 # A walk with heavy tails has this share of outliers, and at most this reach. Rarer or larger steps
 # are events.
-CARRIED_SHARE, CARRIED_REACH = 6, 2
+CARRIED_SHARE, CARRIED_REACH = 6, 5
+SPIKE_REACH = 12.0  # times that of the steps
 
 PRIOR_ROWS = 4.0  # The prior of the variance is worth this many rows.
 
@@ -77,6 +86,7 @@ class Character(NamedTuple):
     side: int
     is_seasonal: bool
     has_spells: bool
+    slope_wanders: bool
 
     @classmethod
     def of(cls, rungs: Ints) -> "Character":
@@ -90,6 +100,7 @@ class Character(NamedTuple):
             round(values[SIDE]),
             bool(values[BY_SINE] or values[BY_COSINE]),
             values[MEMORY] < 1,
+            values[WANDER] > 0,
         )
 
 

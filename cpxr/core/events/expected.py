@@ -41,7 +41,7 @@ def _expect(problem: Problem, s: int, breaks: Ints, rungs: Ints, coef: Floats, o
     smoother.make_gaussian(table, track, impulses)
     for row in range(len(table)):
         y[row, 0] = table[row, at.REST] - start
-    sizes, steps = np.zeros((len(impulses.rows), 1)), np.zeros((len(table), 1))
+    sizes, steps = np.zeros((len(impulses.rows), 1)), np.zeros((2, len(table), 1))
     smoother.add_expected(table, track, impulses, y, sizes, steps)
     states, shown = smoother.states_of(table, track, impulses, sizes, steps)
     for row in range(len(table)):

@@ -259,6 +259,13 @@ def _learn(belief: Floats, n: int, move: Lanes, shrinkage: Lanes) -> None:
 
 
 @inline_step
+def _t3(error: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the density of Student's t with 3 degrees, and what is left of its precision."""
+    nearness = 3.0 / (3.0 + error * error * precision)
+    return T3_PEAK * nearness * nearness * sqrt(precision), smaller(nearness * (4 / 3), 1.0)
+
+
+@inline_step
 def _as_outlier(
     traits: Floats, belief: Floats, error: Lanes, usual: Lanes, wide: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -268,11 +275,10 @@ def _as_outlier(
     """
     share = load(traits, e.SHARE)
     share += load(traits, e.RUN) * (load(belief, WAS_STRAY) - share)
-    nearness = 3.0 / (3.0 + error * error * wide)
+    density, kept = _t3(error, wide)
     # Within the noise, an outlier's side does not show.
     side = 1.0 + larger(smaller(error * sqrt(usual), 1.0), -1.0) * load(traits, e.SIDE)
-    density = share * side * T3_PEAK * nearness * nearness * sqrt(wide)
-    return share, density, smaller(nearness * (4 / 3), 1.0)
+    return share, share * side * density, kept
 
 
 @inline_step
@@ -300,6 +306,7 @@ def _observe(
     mean, unsure = _predict(table, row, belief, n)
     error, own_share = table[row, at.REST] - mean, (1.0 - load(traits, e.GAIN)) * season
     per_variance, jacobian, stray, carried = 1.0 / variance, spread(1.0), spread(0.0), spread(0.0)
+    joint, dropped = mean_slot(DRIFT) + 1, spread(0.0)
     if constants[at.LINK] == at.LINEAR:
         expected = larger(unsure + own_share * (1 / table[row, at.WEIGHT]), 1e-9)
         precision = 1.0 / expected
@@ -326,8 +333,18 @@ def _observe(
             is_carried, own = load(traits, e.CARRY) > 0.0, slot(DRIFT, DRIFT)
             carried = where(is_carried, 1.0 / precision - expected, 0.0)
             shrinkage = where(is_carried, precision, shrinkage)
+            # Or else it was a spike, which teaches nothing.
+            share, reach = load(traits, e.SPIKES), e.SPIKE_REACH * load(traits, e.REACH)
+            wide = 1.0 / (expected + reach * reach * season)
+            spike, kept = _t3(error, wide * per_variance)
+            density = (1.0 - share) * density + share * spike * jacobian
+            spike = share * spike * jacobian / density
+            shrinkage = (1.0 - spike) * (shrinkage - spike * move * move * per_variance)
+            move, precision = (1.0 - spike) * move, precision + spike * (wide * kept - precision)
+            store(belief, joint, load(belief, joint) + carried)
+            stray, dropped = stray + spike * (1.0 - stray), spike * carried
+            carried -= dropped
             store(belief, own, load(belief, own) + carried)
-            store(belief, mean_slot(DRIFT) + 1, load(belief, mean_slot(DRIFT) + 1) + carried)
     _learn(belief, n, move, shrinkage)
     square = error * error * precision
     if constants[at.LINK] != at.LINEAR:
@@ -339,6 +356,7 @@ def _observe(
         line[at.EXPECTED], line[at.DENSITY] = first(expected), first(density) / first(jacobian)
         line[at.NOISE] = max(1 / gain - first(unsure + carried), 0.0)
         line[at.SHOCK] += first(carried)
+        belief[joint, 0] -= first(dropped)
         for i in range(n):
             line[at.GAINS + i] = gain * belief[mean_slot(i) + 1, 0]
         if constants[at.LINK] != at.LINEAR:
@@ -393,7 +411,7 @@ def _filter(
     has_carry = any_lane(load(traits, e.CARRY) > 0.0)
     by_sine, by_cosine = load(traits, e.BY_SINE), load(traits, e.BY_COSINE)
     has_season = any_lane(by_sine * by_sine + by_cosine * by_cosine > 0.0)
-    usual = _over_gap(traits, 1.0)
+    usual, wander = _over_gap(traits, 1.0), load(traits, e.WANDER)
     other, other_gap = usual, 1.0
     fades, faded_over, product = spread(0.0), 0.0, spread(1.0)
     # Counts are never steadier than independent events, whatever share the drift has.
@@ -409,6 +427,8 @@ def _filter(
         if has_season:
             sine, cosine = table[row, at.SINE], table[row, at.COSINE]
             season = exp(load(traits, e.BY_SINE) * sine + load(traits, e.BY_COSINE) * cosine)
+        turn = wander * wander * gap
+        store(belief, slot(SLOPE, SLOPE), load(belief, slot(SLOPE, SLOPE)) + turn)
         _add(belief, n, SLOPE, spread(table[row, at.ELAPSED]))
         left, arrives = load(belief, LEFT), spread(1.0)
         if any_lane(left > 0.0):
@@ -433,6 +453,7 @@ def _filter(
             for i in range(len(line)):
                 line[i] = 0.0
             line[at.PERSISTS], line[at.SHOCK] = first(persists), first(shock * season)
+            line[at.TURN] = first(turn)
             line[at.ARRIVES] = 1.0 if duration == RETURNS else first(arrives)
             line[at.REMAINS] = 0.0 if duration else 1.0 - first(arrives)
             line[at.VARIANCE], line[at.USUAL] = first(variance), first(season)

@@ -29,18 +29,18 @@ REST, WEIGHT, FLOOR, ELAPSED, GAP, SINE, COSINE, COUNT, LINKED, LOADS = range(10
 EXTENT, SIZE, IS_COARSE, LINK, UNIT, EXPOSURE, USUAL_PRECISION, IS_STEADY, N_CONSTANTS = range(9)
 LINEAR, LOG, LOGIT = range(3)
 
-# The columns of a track, which records one run of the filter. SHOCK, NOISE and EXPECTED are
-# variances, as multiples of VARIANCE: of the drift's step, the measurement and the prediction.
-# From GAINS on stands each state's response to the error.
+# The columns of a track, which records one run of the filter. SHOCK, TURN, NOISE and EXPECTED are
+# variances, as multiples of VARIANCE: of the drift's step, the slope's, the measurement and the
+# prediction. From GAINS on stands each state's response to the error.
 ERROR, PRECISION, PERSISTS, ARRIVES, REMAINS, SHOCK, NOISE, EXPECTED = range(8)
-VARIANCE, USUAL, STRAY, DENSITY, GAINS = range(8, 13)
+VARIANCE, USUAL, STRAY, DENSITY, TURN, GAINS = range(8, 14)
 
 
 class Odds(NamedTuple):
     """The priors as the kernels read them. `priors.odds_of` makes them from the record."""
 
-    counts: Floats  # (calm or not, 4): of the number of events
-    shapes: Floats  # (calm or not, kind, class): the urns at first. Class 0 is the kind's own.
+    counts: Floats  # (when, 5): of the number of events
+    shapes: Floats  # (when, kind, class): the urns at first. Class 0 is the kind's own.
     drifts: Floats  # (is restless, persistence, gain), in logs
     traits: Floats  # (trait, rung), in logs
     numbers: Floats

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compute.compiled import Flags, Floats, Ints, kernel
-from cpxr.core.events.errors import N_TRAITS, are_rungs
+from cpxr.core.events.errors import N_FIRST_TRAITS, N_TRAITS, are_rungs
 from cpxr.core.events.layout import Solution
 from cpxr.core.events.problem import Block, Problems
 from cpxr.core.events.shapes import (
@@ -41,9 +41,11 @@ def count_numbers(n_series: int, n_waves: int) -> int:
     return n_series * (N_TRAITS + n_waves) + 1
 
 
-def rungs_in(numbers: Floats, n_waves: int, series: int) -> Ints:
-    """Return one series' rungs."""
-    return numbers[:-1].reshape(-1, N_TRAITS + n_waves)[series, :N_TRAITS].astype(np.int64)
+def by_series(numbers: Floats, n_waves: int, priors: int) -> tuple[Floats, Floats]:
+    """Return the rungs and the waves, on (series, number). Format 3 has no version of priors."""
+    size = N_TRAITS if priors else N_FIRST_TRAITS
+    each = numbers[:-1].reshape(-1, size + n_waves).astype(float)
+    return np.pad(each[:, :size], [(0, 0), (0, N_TRAITS - size)]), each[:, size:]
 
 
 def classes_in(codes: Ints) -> Ints:
@@ -89,8 +91,8 @@ def unpack(
 
     The codes are on (code, time), and a masked fit has made them floats.
     """
-    each = numbers[:-1].reshape(-1, N_TRAITS + n_waves)[block.stack.series].astype(float)
-    rungs, coef = each[:, :N_TRAITS], each[:, N_TRAITS:][:, : len(block.waves)].copy()
+    rungs, coef = (each[block.stack.series] for each in by_series(numbers, n_waves, priors))
+    coef = coef[:, : len(block.waves)].copy()
     own = np.nan_to_num(codes[:, block.stack.times[0]]).astype(np.int64, order="C")
     classes = classes_in(own[0])
     means = classes[: SPREAD - STEP]

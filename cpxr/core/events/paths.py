@@ -69,7 +69,7 @@ class Smoothed:
     @cached_property
     def expected(self) -> Paths:
         """The posterior means, as one draw."""
-        sizes, steps = np.zeros((len(self._impulses.rows), 1)), np.zeros((len(self.table), 1))
+        sizes, steps = np.zeros((len(self._impulses.rows), 1)), np.zeros((2, len(self.table), 1))
         y = self.table[:, at.REST, None] - self._start
         smoother.add_expected(self.table, self.track, self._impulses, y, sizes, steps)
         return self._paths(sizes, steps, self.coef[:, None], np.ones((len(self.table), 1)))
@@ -83,9 +83,10 @@ class Smoothed:
         sizes[LEVEL] *= self.traits[e.ANCHOR]
         noise = np.where(table[:, at.WEIGHT] > 0, track[:, at.NOISE], 0) * track[:, at.VARIANCE]
         y = np.sqrt(noise)[:, None] * rng.standard_normal((len(table), size))
-        steps = np.zeros(y.shape)
-        if self.traits[e.GAIN]:
-            steps = rng.standard_normal(y.shape)
+        steps = np.zeros((2, *y.shape))
+        for own, trait in zip(steps, (e.GAIN, e.WANDER), strict=True):
+            if self.traits[trait]:
+                rng.standard_normal(out=own)
         waves = np.zeros((len(self.coef), size))
         waves[self.coef != 0] = self._wave_root @ rng.standard_normal((len(self._wave_root), size))
         y += smoother.states_of(table, track, impulses, sizes, steps)[1]
@@ -99,7 +100,7 @@ class Smoothed:
         rows = (rows + 1)[:, None]
         ratios = np.sqrt(rows / rng.chisquare(np.maximum(rows - 2, 2), (len(rows), size)))
         overall = np.sqrt((rows * ratios**2).sum(axis=0) / rows.sum())
-        mean_sizes, mean_steps = np.zeros((len(sizes), 1)), np.zeros((len(table), 1))
+        mean_sizes, mean_steps = np.zeros((len(sizes), 1)), np.zeros((2, len(table), 1))
         y = table[:, at.REST, None] - self._start
         smoother.add_expected(table, track, impulses, y, mean_sizes, mean_steps)
         return self._paths(

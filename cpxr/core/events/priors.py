@@ -29,13 +29,15 @@ from cpxr.core.events.shapes import (
 )
 
 PATH = Path(__file__).with_name("priors.json")
-# A series is calm if its errors are white, and it has no cycle and is not coarsely rounded.
-WHEN = ("if calm", "if not calm")
+# A series is restless if it has a cycle or is coarsely rounded. Any other is calm, unless its errors
+# persist beyond the rung _CALM.
+_CALM = 2
+WHEN = ("if calm", "if drifting", "if restless")
 # The places of `Odds.numbers`.
 COMPANION, OF_SHAPES, OF_SIZES, CYCLE, FREE_CYCLE, EVEN = range(6)
 # A tally counts on (kind, class). Its last row has the numbers of changes, events and breaks, and
-# what the regimes' lengths say for a pace, and the share of the series that are not calm.
-_TOTALS, (_CHANGES, _EVENTS, _BREAKS, _LENGTHS, _NOT_CALM) = len(KINDS), range(5)
+# what the regimes' lengths say for a pace, and the share of the series in each of WHEN.
+_TOTALS, (_CHANGES, _EVENTS, _BREAKS, _LENGTHS, _SHARES) = len(KINDS), range(5)
 _BENT = e.N_TRAITS  # This row of the traits is the trend of a series that bends.
 _PLAIN_SHARE, _PLAIN_REACH = 3, 2  # rungs, from which Gaussian noise cannot pass for outliers
 _PACE = 6  # Events that come at a pace have Dirichlet-multinomial distances, with this parameter.
@@ -64,21 +66,23 @@ def _falling(ratio: float, count: int) -> Floats:
     return weights / weights.sum()
 
 
-def _counts(priors: Priors, errors: str) -> list[float]:
-    """Return the logs of P(0) and P(1), and of q and a, where P(m) falls as q ** m / m ** a."""
-    some, another = (priors.chances[f"{name} {errors}"] for name in ("any event", "another event"))
-    counts, power = np.arange(1.0, 5000), priors.weights[f"few events {errors}"]
-    total = np.sum(another ** (counts - 1) * counts**-power)
-    return [math.log(1 - some), math.log(some / total), math.log(another), power]
+def _counts(priors: Priors, case: str) -> list[float]:
+    """Return the logs of P(0), P(1), c and q, and a. Beyond 1, P(m) is c * q ** m / m ** a."""
+    some, more, another = (
+        priors.chances[f"{name} {case}"] for name in ("any event", "second event", "another event")
+    )
+    counts, power = np.arange(2.0, 5000), priors.weights[f"few events {case}"]
+    total = np.sum(another**counts * counts**-power)
+    return [*np.log([1 - some, some * (1 - more), some * more / total, another]), power]
 
 
-def _urns(priors: Priors, when: str) -> Floats:
-    *small, large = priors.shares[f"size {when}"].values()
+def _urns(priors: Priors, case: str) -> Floats:
+    *small, large = priors.shares[f"size {case}"].values()
     sizes = np.append(small, large * _falling(priors.chances["larger size"], LARGEST_CLASS - 3))
     urns = np.zeros((len(KINDS), LARGEST_CLASS + 1))
     for urn, kind in zip(urns, KINDS, strict=True):
         own = sizes[kind.least_class - 1 :]
-        urn[0] = priors.shares[f"shape {when}"][kind.name] * priors.weights["shapes"]
+        urn[0] = priors.shares[f"shape {case}"][kind.name] * priors.weights["shapes"]
         urn[kind.least_class :] = own / own.sum() * priors.weights["sizes"]
     urns[SPREAD, 1:] = _falling(priors.chances["larger spread"], LARGEST_CLASS)
     urns[SPREAD, 1:] *= priors.weights["sizes"]
@@ -98,6 +102,7 @@ def _traits(priors: Priors) -> Floats:
     for trait, name in {
         **{e.SIDE: "one-sided outliers", e.RUN: "runs of outliers", e.ANCHOR: "anchored level"},
         **{e.CARRY: "heavy-tailed walk", e.BY_TIME: "drift by rows", e.MEMORY: "spells"},
+        **{e.WANDER: "wandering slope", e.SPIKES: "spikes in such a walk"},
         **dict.fromkeys((e.BY_SINE, e.BY_COSINE), "seasonal variance"),
     }.items():
         traits[trait] = chances[name] / e.HIGHEST[trait]
@@ -119,8 +124,8 @@ def odds_of(priors: Priors) -> Odds:
     chances, weights = priors.chances, priors.weights
     numbers = [chances["another shape"], weights["shapes"], weights["sizes"]]
     numbers += [priors.log_odds("cycle"), priors.log_odds("free cycle"), chances["even pace"]]
-    counts = np.array([_counts(priors, errors) for errors in WHEN])
-    urns = np.array([_urns(priors, when) for when in WHEN])
+    counts = np.array([_counts(priors, case) for case in WHEN])
+    urns = np.array([_urns(priors, case) for case in WHEN])
     return Odds(counts, urns, _drifts(priors), _traits(priors), np.array(numbers))
 
 
@@ -148,15 +153,28 @@ def acts(rungs: Ints, trait: int) -> bool:
     """Say whether a trait has any effect beside the others."""
     if trait == e.SIDE or trait == e.RUN or trait == e.ANCHOR:
         return bool(rungs[e.SHARE] > 0 and not rungs[e.CARRY])
+    if trait == e.WANDER:
+        return bool(rungs[e.PERSISTENCE] == e.WALK and rungs[e.TREND])
+    if trait == e.SPIKES:
+        return bool(rungs[e.CARRY])
     if trait == e.CARRY:
         return bool(rungs[e.PERSISTENCE] == e.WALK and rungs[e.GAIN] == e.PURE)
     return bool(trait != e.BY_TIME or rungs[e.PERSISTENCE] > 0)
 
 
 @step
+def when(is_restless: bool, rungs: Ints) -> int:
+    """Return a series' place in `WHEN`."""
+    return 2 if is_restless else int(rungs[e.PERSISTENCE] > _CALM)
+
+
+@step
 def which_urns(tally: Floats) -> int:
     """Return the place in `WHEN` of most of the series."""
-    return int(tally[_TOTALS, _NOT_CALM] > 0.5)
+    best = 0
+    for k in range(1, len(WHEN)):
+        best = k if tally[_TOTALS, _SHARES + k] > tally[_TOTALS, _SHARES + best] else best
+    return best
 
 
 @step
@@ -224,22 +242,27 @@ def _log_ways(spare: float, parts: float) -> float:
 
 @step
 def _number_prior(counts: Floats, count: float) -> float:
-    if not count:
-        return float(counts[0])
-    return float(counts[1] + (count - 1) * counts[2] - counts[3] * math.log(count))
+    if count < 2:
+        return float(counts[int(count)])
+    return float(counts[2] + count * counts[3] - counts[4] * math.log(count))
+
+
+@routine
+def discounted(odds: Odds, discount: float) -> Odds:
+    """Return odds under which each of many events costs less."""
+    counts = odds.counts.copy()
+    for own in counts:
+        own[3] += discount
+    return Odds(counts, odds.shapes, odds.drifts, odds.traits, odds.numbers)
 
 
 @step
 def count_prior(odds: Odds, tally: Floats, length: int, min_size: int) -> tuple[float, float]:
     """Return the log prior of so many events at given rows, and a constant of their pace."""
-    count, regimes, share = (
-        tally[_TOTALS, _EVENTS],
-        tally[_TOTALS, _BREAKS] + 1,
-        tally[_TOTALS, _NOT_CALM],
-    )
-    total = (1 - share) * _number_prior(odds.counts[0], count) + share * _number_prior(
-        odds.counts[1], count
-    )
+    count, regimes, total = tally[_TOTALS, _EVENTS], tally[_TOTALS, _BREAKS] + 1, 0.0
+    for k in range(len(WHEN)):
+        if tally[_TOTALS, _SHARES + k] > 0:
+            total += tally[_TOTALS, _SHARES + k] * _number_prior(odds.counts[k], count)
     if not count:
         return total, np.inf
     spare = max(length - regimes * min_size, 0)
@@ -266,19 +289,20 @@ def counts_of(tally: Floats) -> tuple[float, float]:
 
 
 @routine
-def new_tally(not_calm: float) -> Floats:
-    """Return a tally without breaks, for a group in which this share of the series is not calm."""
+def new_tally(places: Ints) -> Floats:
+    """Return a tally without breaks, for series with these places in `WHEN`."""
     tally = np.zeros((_TOTALS + 1, LARGEST_CLASS + 1))
-    tally[_TOTALS, _NOT_CALM] = not_calm
+    for place in places:
+        tally[_TOTALS, _SHARES + place] += 1 / len(places)
     return tally
 
 
 @routine
-def events_prior(odds: Odds, breaks: Ints, length: int, min_size: int) -> tuple[float, float]:
-    """Return the log prior of all breaks in a calm series, and what it gains in any other."""
+def events_prior(odds: Odds, breaks: Ints, length: int, min_size: int) -> Floats:
+    """Return the log prior of all breaks, for each of `WHEN`."""
     each = np.empty(len(WHEN))
     for k in range(len(each)):
-        tally = new_tally(float(k))
+        tally = new_tally(np.full(1, k))
         each[k] = count_in(tally, odds, breaks, (0, length, length, min_size), 1)
         each[k] += places_prior(odds, tally, count_prior(odds, tally, length, min_size))
-    return each[0], each[1] - each[0]
+    return each

@@ -22,7 +22,7 @@ _LEAST_SIZE = 0.15
 _LEAST_NOISE = 1e-6  # of the range. Below it the filter's covariances lose their digits.
 _FAINTEST = 4.0  # a drift's gain times the rows
 _ABSURD = 1e5  # times the range of the other values
-OF_OUTLIERS = [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.MEMORY, e.ANCHOR]
+OF_OUTLIERS = [e.SHARE, e.REACH, e.SIDE, e.RUN, e.CARRY, e.SPIKES, e.MEMORY, e.ANCHOR]
 OF_SEASON = [e.BY_SINE, e.BY_COSINE]
 
 

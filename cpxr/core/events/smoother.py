@@ -1,7 +1,7 @@
 """The states given all rows, with the outliers and the variances held as a track has them.
 
 The model is then Gaussian. Its unknowns are the sizes of some impulses, which are the prior and the
-events, and the drift's step at each row. All are in units of their prior deviations.
+events, and the steps of the drift and of the slope at each row. All are in units of their prior deviations.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from cpxr.core.compute.compiled import Floats, Ints, kernel
 from cpxr.core.events import layout as at
 from cpxr.core.events import shapes
-from cpxr.core.events.layout import DRIFT
+from cpxr.core.events.layout import DRIFT, SLOPE
 from cpxr.core.events.linear import backward, forward, loading, surprises
 from cpxr.core.events.shapes import CYCLE, N_IMPULSES, ROW, STEP
 
@@ -55,6 +55,7 @@ def make_gaussian(table: Floats, track: Floats, impulses: Impulses) -> None:
     covariance, shared = np.zeros((size, size)), np.empty(size)
     for row in range(-1, len(table)):
         if row >= 0:
+            covariance[SLOPE, SLOPE] += track[row, at.TURN] * track[row, at.VARIANCE]
             forward(table, track, row, covariance)
             forward(table, track, row, covariance.T)
             covariance[DRIFT, DRIFT] += track[row, at.SHOCK] * track[row, at.VARIANCE]
@@ -82,7 +83,7 @@ def make_gaussian(table: Floats, track: Floats, impulses: Impulses) -> None:
 def add_expected(
     table: Floats, track: Floats, impulses: Impulses, y: Floats, sizes: Floats, steps: Floats
 ) -> None:
-    """Add the expected sizes and steps, given each column of y."""
+    """Add the expected sizes, and steps on (2, row, column), given each column of y."""
     errors, left = surprises(table, track, y), len(impulses.rows)
     score = np.zeros((impulses.vectors.shape[1], y.shape[1]))
     for row in range(len(table) - 1, -2, -1):
@@ -98,7 +99,7 @@ def add_expected(
                     score[i, k] += shown * errors[row, k]
             deviation = math.sqrt(track[row, at.SHOCK] * track[row, at.VARIANCE])
             for k in range(y.shape[1]):
-                steps[row, k] += deviation * score[DRIFT, k]
+                steps[0, row, k] += deviation * score[DRIFT, k]
         while left and impulses.rows[left - 1] == row:
             left -= 1
             for i in range(len(score)):
@@ -106,6 +107,9 @@ def add_expected(
                     sizes[left, k] += impulses.vectors[left, i] * score[i, k]
         if row >= 0:
             backward(table, track, row, score)
+            deviation = math.sqrt(track[row, at.TURN] * track[row, at.VARIANCE])
+            for k in range(y.shape[1]):
+                steps[1, row, k] += deviation * score[SLOPE, k]
 
 
 @kernel
@@ -113,14 +117,17 @@ def states_of(
     table: Floats, track: Floats, impulses: Impulses, sizes: Floats, steps: Floats
 ) -> tuple[Floats, Floats]:
     """Return the states on (state, row, column), and what the rows show of them."""
-    x, passed = np.zeros((impulses.vectors.shape[1], steps.shape[1])), 0
-    states, shown = np.empty((len(x), len(table), x.shape[1])), np.zeros(steps.shape)
+    x, passed = np.zeros((impulses.vectors.shape[1], steps.shape[2])), 0
+    states, shown = np.empty((len(x), len(table), x.shape[1])), np.zeros(steps.shape[1:])
     for row in range(-1, len(table)):
         if row >= 0:
+            deviation = math.sqrt(track[row, at.TURN] * track[row, at.VARIANCE])
+            for k in range(x.shape[1]):
+                x[SLOPE, k] += deviation * steps[1, row, k]
             forward(table, track, row, x)
             deviation = math.sqrt(track[row, at.SHOCK] * track[row, at.VARIANCE])
             for k in range(x.shape[1]):
-                x[DRIFT, k] += deviation * steps[row, k]
+                x[DRIFT, k] += deviation * steps[0, row, k]
         while passed < len(impulses.rows) and impulses.rows[passed] == row:
             for i in range(len(x)):
                 for k in range(x.shape[1]):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpxr.core.events.errors import Character
-from cpxr.core.events.packing import rungs_in
+from cpxr.core.events.packing import by_series
 from cpxr.core.events.shapes import SHAPES
 from cpxr.core.noises import NOISES
 from cpxr.labelled.fit.reopened import Fit
@@ -64,7 +64,8 @@ class Residuals:
         fit, scales = self._fit, self._fit.model.event_specs
         each = np.split(fit.variables["cpxr_errors"].values, len(scales))
         numbers = each[scales.index(int(fit.variables["best_spec"]))]
-        return Character.of(rungs_in(numbers, len(fit.model.terms.waves), int(fit.members)))
+        rungs, _ = by_series(numbers, len(fit.model.terms.waves), fit.model.priors)
+        return Character.of(rungs[int(fit.members)].astype(np.int64))
 
     def by_time(self) -> np.ndarray:
         """Return the standardised residuals, with NaN for gaps and for stray rows."""

@@ -46,4 +46,5 @@ def errors(residuals: Residuals) -> str:
     others = [sides[found.side]] * found.has_outliers
     others += ["are larger in one season"] * found.is_seasonal
     others += ["have calm and wild spells"] * found.has_spells
-    return f"{text}{'. They ' * bool(others)}{', and '.join(others)}."
+    text += f"{'. They ' * bool(others)}{', and '.join(others)}."
+    return "The trend's slope changes smoothly. " * found.slope_wanders + text

@@ -84,7 +84,7 @@ class EventParts(Parts):
             jumps[0, LEVEL] += paths.states[PENDING, rows[0] - 1]
         size, n_draws = jumps.shape[1:]
         impulses = smoother.Impulses(rows.repeat(size), np.tile(np.eye(size), (len(rows), 1)))
-        steps = np.zeros((len(smoothed.table), n_draws))
+        steps = np.zeros((2, len(smoothed.table), n_draws))
         states, shown = smoother.states_of(
             smoothed.table, smoothed.track, impulses, jumps.reshape(-1, n_draws), steps
         )

@@ -13,6 +13,7 @@ from cpxr.core.events import errors as e
 from cpxr.core.events.bank import refit, with_waves
 from cpxr.core.events.filter import copy_breaks
 from cpxr.core.events.layout import Problem, Solution
+from cpxr.core.events.priors import discounted
 from cpxr.core.events.search.starts import cleaned, partition
 from cpxr.core.events.search.sweep import KINDS, Swept, sweep
 from cpxr.core.events.shapes import BEND, DURATION, HOLDS, N_FIELDS, ROW, STEP
@@ -22,6 +23,7 @@ _WITHIN_REACH = 10.0  # Other errors, dates or shapes might make up for a loss o
 _SOME_WEIGHT = 5.0  # An account further behind adds nothing to the posterior.
 _MANY = 30  # Among so many events, no single one changes the errors.
 _FEW = 5
+_DISCOUNT = 5.0
 _VAGUE = 3.0  # about the width of a doubtful event
 _IMITATORS = np.array([e.CARRY, e.RUN, e.MEMORY])
 
@@ -249,6 +251,31 @@ def _from_every_start(problem: Problem, accounts: list[Account], none: Solution)
 
 
 @routine
+def _eagerly(problem: Problem, start: Solution) -> Solution:
+    """Return the breaks that a sweep finds when each costs less. Many may pay only together."""
+    tables, constants, waves, cycles, adapts, limits, rules, odds, stop = problem
+    eager = Problem(
+        tables, constants, waves, cycles, adapts, limits, rules, discounted(odds, _DISCOUNT), stop
+    )
+    return refit(problem, start, sweep(eager, start, (rules.fewest, rules.most), True).breaks)
+
+
+@routine
+def _look_for_many_more(problem: Problem, accounts: list[Account]) -> None:
+    """Where a drift may hide more of a series' many events, try them all at once."""
+    rules, before = problem.rules, -np.inf
+    for _ in range(_MOST_SWEEPS // 2):
+        best = accounts[heaviest(accounts, rules.fewest)]
+        is_promising = len(best.near.breaks) > _FEW and _has(best.solution, e.PERSISTENCE)
+        if not is_promising or best.mass < before + _WITHIN_REACH:
+            return
+        before = best.mass
+        _climb(
+            problem, accounts, _eagerly(problem, best.solution), (rules.fewest, rules.most), -np.inf
+        )
+
+
+@routine
 def _most_promising(accounts: list[Account], is_tried: Flags, bar: float) -> int:
     """Return an untried account that reaches the bar, if only with one more event; or 0."""
     best = 0
@@ -277,6 +304,7 @@ def search(problem: Problem, guess: Solution, bar: float) -> list[Account]:
         return accounts[1:]
     none = refit(problem, first, hint[:0]) if len(hint) else first
     _from_every_start(problem, accounts, none)
+    _look_for_many_more(problem, accounts)
     if not rules.fewest and none.score > _bar(problem, accounts) - 2 * _WITHIN_REACH:
         _climb(problem, accounts, none, (0, 0), -np.inf)
         last, top = accounts[-1], accounts[heaviest(accounts, 0)]

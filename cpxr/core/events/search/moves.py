@@ -147,6 +147,9 @@ def offer_kin(plans: Plans, width: float) -> None:
                 _offer_one(plans, 1, (row, shape, max(size, USUAL_CLASS), half_life), width)
         elif shape == RAMP and duration >= 0:
             _offer_ramps(plans, 1, row, size, width)
+            if event[SPREAD] and not event[STEP]:  # The noise may have grown as a ramp began.
+                for rows in DURATIONS[RAMP]:
+                    offer_edit(plans, shape, USUAL_CLASS + 1, rows, width)
 
 
 @step

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, routine, step
-from cpxr.core.events.errors import N_TRAITS, PERSISTENCE
+from cpxr.core.events.errors import N_TRAITS
 from cpxr.core.events.filter import SCORE, begin, count_states, new_belief, run, traits_of
 from cpxr.core.events.layout import (
     GAINS,
@@ -22,7 +22,7 @@ from cpxr.core.events.layout import (
     load,
     store,
 )
-from cpxr.core.events.priors import count_in, count_prior, counts_of, new_tally, places_prior
+from cpxr.core.events.priors import count_in, count_prior, counts_of, new_tally, places_prior, when
 from cpxr.core.events.search import plans as p
 from cpxr.core.events.search.plans import DEPTH, MOST_PLANS, Plans, size_of
 from cpxr.core.events.search.scan import N_PROBES, scan
@@ -57,10 +57,10 @@ def _copy_lanes(source: Floats, target: Floats) -> None:
 def open_window(problem: Problem, solution: Solution) -> tuple[Window, Plans]:
     """Return a window at the first row, and room for its plans."""
     (n_series, length, _), belief = problem.tables.shape, new_belief(problem.tables[0])
-    not_calm = 0.0
+    places = np.empty(n_series, np.int64)
     for s in range(n_series):
         is_restless = solution.coef[s].any() or problem.constants[s, IS_COARSE] > 0
-        not_calm += (is_restless or solution.rungs[s, PERSISTENCE] > 0) / n_series
+        places[s] = when(is_restless, solution.rungs[s])
     window = Window(
         np.empty(problem.tables.shape),
         problem.constants,
@@ -69,7 +69,7 @@ def open_window(problem: Problem, solution: Solution) -> tuple[Window, Plans]:
         belief,
         np.empty((length, GAINS + count_states(problem.tables[0]))),
         np.zeros((n_series, N_PROBES, 3, length + WIDTH)),
-        new_tally(not_calm),
+        new_tally(places),
         problem.odds,
     )
     marks, rules = np.zeros(p.ALLOWS + N_FIELDS, np.int64), problem.rules
