@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.candidates.eventestimate import Batch, EventEstimate
-from cpxr.core.compute.compiled import Flags, Floats
+from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.events import density
 from cpxr.core.events import errors as e
 from cpxr.core.events import layout as at
-from cpxr.core.events.counted import Counted, unlinked
+from cpxr.core.events.counted import Counted, slope_of, unlinked
 from cpxr.core.events.layout import (
     DRIFT,
     LEVEL,
@@ -60,11 +60,14 @@ class Drift(NamedTuple):
     season: Floats  # (series, term): the coefficients of the variance's logarithm
     absorbed: Floats  # (series, term): how much of each coefficient's error is in the drift
     drifts: Floats  # (series, hypothesis)
+    # The same, as forecast from before each onset, since the filters take up a part of any change.
+    # The first is from before the latest alarm's.
+    forecasts: Floats
 
 
 def drift_shapes(terms: Terms) -> list[tuple[int, ...]]:
     """Return the shape of each field for one series."""
-    return [*[()] * 17, (e.N_TRAITS,), (terms.size,), (terms.size,), (len(SHIFTS),)]
+    return [*[()] * 17, (e.N_TRAITS,), *[(terms.size,)] * 2, *[SHIFTS.shape] * 2]
 
 
 def _last_coefficients(estimate: EventEstimate, batch: Batch) -> Floats:
@@ -177,6 +180,7 @@ class EventRow(Row):
         )
         drift.time[:], drift.since[:] = row[:, 1], drift.since + gap
         drift.drifts[:] *= persists[:, None]
+        drift.forecasts[:] *= persists[:, None]
         drift.absorbed[:] *= persists[:, None]
         drift.unsure[:] = persists**2 * drift.unsure + shock * season
         arrived = drift.pending * Pending(drift.rate, drift.left).arrived(drift.since)
@@ -277,8 +281,20 @@ class EventRow(Row):
         )
         return going_on, first
 
-    def errors(self) -> Floats:
-        return (self.y - self.steady)[:, None] - self.drift.drifts
+    def errors(self, is_new: Flags) -> Floats:
+        """Those of counts are differences of rates, along the link's tangent at the centre."""
+        drift = self.drift
+        np.copyto(drift.forecasts[:, 1:], drift.drifts[:, :1], where=is_new[:, 1:])
+        expected = self.steady + drift.forecasts.T
+        errors = self.y - expected
+        for own, counted, _ in self._counts:
+            means = counted.means((drift.centre + drift.unit * expected)[:, own])
+            errors[:, own] = (counted.rates - means) / self._tangent()[own]
+        return errors.T
+
+    def _tangent(self) -> Floats:
+        drift = self.drift
+        return drift.unit * slope_of(drift.link, unlinked(drift.link, drift.centre))
 
     def reading(self, offsets: Floats) -> Reading:
         drift, variance = self.drift, self.state.sigma**2
@@ -299,13 +315,16 @@ class EventRow(Row):
         state, before = self.state, self.state.magnitude.copy()
         super().update(stamp, level)
         is_new = state.magnitude != before
-        moved = self._in_units(self.mean + state.magnitude) - self._in_units(self.mean)
+        level = self.steady + self.drift.forecasts[:, 0]
+        moved = self._in_units(level + state.magnitude) - self._in_units(level)
+        moved = np.where(self.drift.exposure > 0, state.magnitude * self._tangent(), moved)
         state.magnitude[is_new] = moved[is_new]
 
-    def remember(self, new_share: Floats) -> None:
+    def remember(self, new_share: Floats, alarms: tuple[Ints, Ints]) -> None:
         state, drift, traits = self.state, self.drift, self.traits
+        drift.forecasts[alarms[0], 0] = drift.forecasts[alarms]
         drift.drifts[:] += new_share * (drift.drifts[:, :1] - drift.drifts)
-        errors = self.errors() - np.outer(state.sigma, SHIFTS)
+        errors = (self.y - self.steady)[:, None] - drift.drifts - np.outer(state.sigma, SHIFTS)
         noise = self._noise(RATIOS[None], self.unknown)
         usual, outlier = density.log_parts(noise, errors)
         stray = recursion.stray_density(errors, noise.deviation) + np.log(0.01)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpxr.core.candidates.estimate import Estimate
-from cpxr.core.compute.compiled import Floats
+from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.models.model import ROWS_PER_TERM, Status, Terms
 from cpxr.core.monitoring.shift import Reading
 
@@ -165,21 +165,26 @@ class Row(ABC):
         """Return the row's density on the grid, after a change began and as its first row."""
 
     @abstractmethod
-    def errors(self) -> Floats:
-        """Return what the row says of a shift of the level, on (series, hypothesis or 1)."""
+    def errors(self, is_new: Flags) -> Floats:
+        """Return what the row says of the shift since each hypothesis' onset, which may be new.
+
+        That is on (series, hypothesis or 1). The first is the shift since the latest alarm's onset.
+        """
 
     @abstractmethod
     def reading(self, offsets: Floats) -> Reading:
         """Return what the row says of the level's place. The last rows' offsets are moved on."""
 
     @abstractmethod
-    def remember(self, new_share: Floats) -> None:
-        """Keep what later rows need, given how much of each hypothesis began at this one."""
+    def remember(self, new_share: Floats, alarms: tuple[Ints, Ints]) -> None:
+        """Keep what later rows need, given how much of each hypothesis began at this one.
+
+        `alarms` are the series that began to ring, and their likeliest hypotheses.
+        """
 
     def update(self, stamp: float, level: float) -> None:
         """Take the row in."""
         state, (density, first) = self.state, self.log_densities()
-        errors = np.broadcast_to(self.errors(), state.run_sum.shape)
         with np.errstate(divide="ignore"):
             entry = np.log(state.hazard[:, None] * self.prior / self.prior.sum())
         calm, was_ringing = state.odds[:, :1].copy(), probability_of(state.odds) >= level
@@ -196,10 +201,11 @@ class Row(ABC):
         is_new = beginning >= going_on
         state.run_odds[:] = np.maximum(beginning, going_on)
         state.run_onset[is_new], state.run_sum[is_new], state.run_length[is_new] = stamp, 0, 0
+        errors = self.errors(is_new)
         state.run_sum[:] += errors
         state.run_length[:] += 1
         likeliest = 1 + log_sum(state.odds[:, 1:], (2, 3)).argmax(axis=1)
-        state.error_sum[:] += errors[np.arange(len(errors)), likeliest]
+        state.error_sum[:] += errors[:, 0]
         state.n_errors[:] += 1
         rings = probability_of(state.odds) >= level
         begins = np.flatnonzero(rings & (~was_ringing | np.isnan(state.onset)))
@@ -212,4 +218,4 @@ class Row(ABC):
         # After a step's first row, the lags explain a part of it.
         rows = 1 + (state.n_errors - 1) * (1 - self.persistence)
         state.magnitude[rings] = (state.error_sum / rows)[rings]
-        self.remember(new_share)
+        self.remember(new_share, best)

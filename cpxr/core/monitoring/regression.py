@@ -7,7 +7,7 @@ import numpy as np
 
 from cpxr.core.answers.forecast import recent_values
 from cpxr.core.candidates.estimate import Estimate
-from cpxr.core.compute.compiled import Floats
+from cpxr.core.compute.compiled import Flags, Floats, Ints
 from cpxr.core.models.model import Status, Terms
 from cpxr.core.monitoring import recursion
 from cpxr.core.monitoring.recursion import BAND, LEVELS, RATIOS, SCALES, SHIFTS, Row, State
@@ -148,7 +148,7 @@ class RegressionRow(Row):
         at_once = self._log_density(1 / np.maximum(1 - self.persistence, 0.1))
         return density, np.logaddexp(density, at_once) - math.log(2)
 
-    def errors(self) -> Floats:
+    def errors(self, is_new: Flags) -> Floats:
         return (self.y - self.mean)[:, None]
 
     def reading(self, offsets: Floats) -> Reading:
@@ -170,7 +170,7 @@ class RegressionRow(Row):
             in_units=np.asarray,
         )
 
-    def remember(self, new_share: Floats) -> None:
+    def remember(self, new_share: Floats, alarms: tuple[Ints, Ints]) -> None:
         is_stray = np.abs(self.y - self.mean) > _STRAY * self.deviation
         mended = np.where(is_stray, self.mean, self.y)
         for lags, value in ((self.state.recent, self.y), (self.state.mended, mended)):

@@ -22,6 +22,7 @@ from cpxr.labelled.monitoring.watch import (
     SHIFT,
     SHIFT_NUMBER,
     STATE,
+    WATCH_FORMAT,
     Watch,
     kept_rows,
 )
@@ -122,6 +123,7 @@ def monitor(
     record |= {"threshold": threshold} if threshold.is_set else {}
     sealed = seal(watch.settings, watch.axis_of(seen[dim].values[:1]))
     attrs = watch.dataset.attrs | {"cpxr_watch": json.dumps(record), "prob": prob, **sealed}
+    attrs["cpxr_watch_format"] = WATCH_FORMAT
     labels = {
         dim: (dim, rows.labels, zone_attrs(axis.time_zone)),
         PAST: (PAST, kept[dim].values, sealed),
@@ -167,14 +169,17 @@ def _run(
         return Operand(variable.pad({dim: (1, 0)}), core_dims)
 
     unmoved = xr.Variable(SHIFT_NUMBER, np.zeros(core.shift_size(terms)))
+    state, size = watch.dataset[STATE].variable, core.state_size(terms, watch.settings.has_events)
+    if lacking := size - state.sizes[NUMBER]:  # In format 2, the drifts stand for their forecasts.
+        state = xr.Variable.concat([state, state[{NUMBER: slice(-lacking, None)}]], NUMBER)
     operands = [
-        Operand(watch.dataset[STATE].variable, [NUMBER]),
+        Operand(state, [NUMBER]),
         Operand(watch.dataset.variables.get(SHIFT, unmoved), [SHIFT_NUMBER]),
         *(operand(rows.y, dim), operand(rows.exog, dim, "regressor"), operand(rows.weights, dim)),
     ]
     results = dict.fromkeys(core.ALONG_TIME, Result({dim: length}))
     results |= dict.fromkeys(("onset", "magnitude"), Result({}))
-    results["state"] = Result({NUMBER: core.state_size(terms, watch.settings.has_events)})
+    results["state"] = Result({NUMBER: size})
     results |= {"shift": Result(unmoved.sizes)} if threshold.is_set else {}
     found = map_panel(partial(core.watch, terms, stamps(axis), prob, threshold), operands, results)
     return {k: v.isel({dim: slice(1, None)}, missing_dims="ignore") for k, v in found.items()}
