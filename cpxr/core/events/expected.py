@@ -36,7 +36,7 @@ def _expect(problem: Problem, s: int, breaks: Ints, rungs: Ints, coef: Floats, o
     track, y = np.empty((len(table), at.GAINS + count_states(table))), np.empty((len(table), 1))
     start, first, _ = run_whole((table, constants), breaks, rungs.reshape((1, -1)), track)
     impulses = smoother.impulses_of(
-        table, track, breaks, first, smoother.WIDENING * constants[at.SIZE]
+        table, track, breaks, first, constants[at.SIZE], smoother.WIDENING
     )
     smoother.make_gaussian(table, track, impulses)
     for row in range(len(table)):

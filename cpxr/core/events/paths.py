@@ -61,8 +61,9 @@ class Smoothed:
         self.last_rows, self.usual_variance = belief[ROWS], belief[CENTRE]
         self.pending = Pending(belief[RATE], belief[LEFT])
         self._first = variances * track[0, at.VARIANCE]
-        own_size = widening * constants[at.SIZE]
-        self._impulses = smoother.impulses_of(table, track, self.breaks, variances, own_size)
+        self._impulses = smoother.impulses_of(
+            table, track, self.breaks, variances, constants[at.SIZE], widening
+        )
         self._events = self._impulses.vectors[size:].reshape(-1, N_IMPULSES, size)
         smoother.make_gaussian(table, track, self._impulses)
 

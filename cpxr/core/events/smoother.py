@@ -14,7 +14,7 @@ from cpxr.core.events import layout as at
 from cpxr.core.events import shapes
 from cpxr.core.events.layout import DRIFT
 from cpxr.core.events.linear import backward, forward, loading, surprises
-from cpxr.core.events.shapes import CYCLE, N_IMPULSES, ROW, STEP
+from cpxr.core.events.shapes import BEND, CYCLE, N_IMPULSES, ROW, STEP
 
 # The sizes' prior is a mixture of classes, whose tails shrink far less than any one class does.
 WIDENING = 4.0
@@ -28,17 +28,22 @@ class Impulses(NamedTuple):
 
 
 @kernel
-def impulses_of(table: Floats, track: Floats, breaks: Ints, first: Floats, size: float) -> Impulses:
+def impulses_of(
+    table: Floats, track: Floats, breaks: Ints, first: Floats, size: float, widening: float
+) -> Impulses:
     """Return the impulses of the first variances, and then N_IMPULSES for each break."""
     n = len(first)
     rows = np.full(n + N_IMPULSES * len(breaks), -1)
     vectors = np.zeros((len(rows), n))
     for i in range(n):
         vectors[i, i] = math.sqrt(first[i] * track[0, at.VARIANCE])
+    if breaks[:, BEND].any():  # What is shrunk from the first slope would be missing from the bend.
+        vectors[at.SLOPE, at.SLOPE] *= widening
     for i in range(n, len(rows)):
         event, number = breaks[(i - n) // N_IMPULSES], (i - n) % N_IMPULSES
         shape, rows[i] = min(STEP + number, CYCLE), event[ROW]
-        own = size * shapes.deviation(event, shape) * math.sqrt(track[event[ROW], at.VARIANCE])
+        own = size * widening * shapes.deviation(event, shape)
+        own *= math.sqrt(track[event[ROW], at.VARIANCE])
         if shape == CYCLE:
             vectors[i, n - N_IMPULSES + number] = own * shapes.cycle.share(STEP + number - CYCLE)
         elif own:
