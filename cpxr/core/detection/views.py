@@ -36,8 +36,10 @@ def searched(
     if factors:
         found = _on_factors(block, scale, guesses.codes, *factors)
     elif likelihood is amounts:
-        found = _from(amounts.view(block.stack, scale), model, guesses.codes, bars)
+        view = amounts.view(block.stack, scale)
+        found = _from(view, model, guesses.codes, bars)
         _as_counts(found.solutions.codes, "step" in spec.shapes)
+        block = _with_traits_of(block, view, found.solutions.rungs)
     else:
         found = search_block(block, model, guesses, bars)
         is_classical = model.is_least_squares(spec) and model.known is None
@@ -52,6 +54,14 @@ def _from(block: Block, model: Model, codes: Ints, bars: Floats) -> Found:
 def _held(block: Block, model: Model, codes: Ints) -> Found:
     """Fit the errors and the waves at given breaks."""
     return _from(block, model, codes, np.full(len(codes), np.inf))
+
+
+def _with_traits_of(block: Block, view: Block, rungs: Ints) -> Block:
+    """Allow a drift or a trend only if the view has one. Counts would bend them to their misfit."""
+    limits, traits = block.problems.limits.copy(), [e.PERSISTENCE, e.TREND]
+    is_there = view.stack.over_groups(np.logical_or, rungs[:, traits] > 0)
+    limits[:, 1, traits] = np.where(is_there, limits[:, 1, traits], limits[:, 0, traits])
+    return block._replace(problems=block.problems._replace(limits=limits))
 
 
 def _as_counts(codes: Ints, has_steps: bool) -> None:

@@ -7,6 +7,7 @@ is. Counts then describe the mean at those breaks.
 import numpy as np
 
 from cpxr.core.compute.compiled import Flags, Floats
+from cpxr.core.events import errors as e
 from cpxr.core.events.likelihoods import counts
 from cpxr.core.events.problem import OF_OUTLIERS, Block, Scale, make_plain, measured
 from cpxr.core.models.lattice import OF_A_STEP
@@ -54,7 +55,12 @@ def block(stack: Stack, scale: Scale) -> Block:
         np.minimum(-np.log((y == 0).mean(axis=1, where=used)) / shape, 50)
     )
     coarse = stack._replace(count_unit=np.clip(mean / mean_count, unit, usual / 2))
-    return counts.block(coarse, scale)._replace(stack=stack)  # The view needs the true unit.
+    found = counts.block(coarse, scale)
+    # To explain the zeros, the variance's centre would rise far above that of the whole series.
+    most = e.PLAIN[e.SCALE] - stack.over_groups(np.minimum, np.log2(shape * found.unit**2))
+    centres = found.problems.limits[..., e.SCALE]
+    centres[:, 1] = np.round(most).clip(centres[:, 0], centres[:, 1])
+    return found._replace(stack=stack)  # The view needs the true unit.
 
 
 def view(stack: Stack, scale: Scale) -> Block:

@@ -85,16 +85,17 @@ def block(stack: Stack, scale: Scale) -> Block:
     constants[:, at.SIZE] = np.minimum(constants[:, at.SIZE], WIDEST_NOISE * np.sqrt(precision))
     constants[:, at.LINK], constants[:, at.UNIT] = counted.link, unit
     constants[:, at.EXPOSURE], constants[:, at.USUAL_PRECISION] = exposure_unit, precision
-    constants[:, at.IS_STEADY] = (
-        counted.dispersed(_around(counted), used.astype(float)).steady[:, 0] > 0
-    )
+    dispersed = counted.dispersed(_around(counted), used.astype(float))
+    constants[:, at.IS_STEADY] = dispersed.steady[:, 0] > 0
     [few] = quantiles(np.where(used, exposure * slope_of(counted.link, rates), np.nan), 0.25)
     is_skewed = stack.over_groups(np.logical_or, (few < _MANY) | (moves >= _STEADY))
     is_skewed |= spec.errors == "white"
     make_plain(limits, OF_OUTLIERS + OF_SEASON, is_skewed)
     found.problems.shapes[is_skewed, SPREAD] &= len(spec.shapes) < len(SHAPES)
     if spec.errors != "white":
-        fastest = _FASTEST_DRIFT**2 * stack.over_groups(np.minimum, precision)
+        # The gain is a share of the whole variance, with the overdispersion.
+        whole = dispersed.precision(counted.means(centre[:, None])).mean(axis=1, where=used)
+        fastest = _FASTEST_DRIFT**2 * stack.over_groups(np.minimum, whole)
         limits[:, 1, e.GAIN] = e.VALUES[e.GAIN, 1 : e.PURE].searchsorted(fastest, "right")
         limits[:, 0, e.GAIN] = limits[:, :, e.GAIN].min(axis=1)
     # Other priors are given in the variance's centre, which must not sink below its floor.
