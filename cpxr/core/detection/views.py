@@ -8,6 +8,7 @@ from cpxr.core.compute.compiled import Floats, Ints
 from cpxr.core.events import errors as e
 from cpxr.core.events.bank import with_waves
 from cpxr.core.events.driver import Found, first_guesses, search_block
+from cpxr.core.events.layout import SIZE
 from cpxr.core.events.likelihoods import amounts, gaussian
 from cpxr.core.events.likelihoods.log import log_design
 from cpxr.core.events.packing import Solutions, classes_in, code_of, solution_at, write_codes
@@ -21,6 +22,8 @@ from cpxr.core.models.model import Model, Spec
 from cpxr.core.models.stack import stack_of
 
 _UNSHRUNK = USUAL_CLASS + 5  # a class so wide that its sizes are those of least squares
+# Classes are a factor 4 apart. A group of N series needs about sqrt(N / 12) sizes in each.
+_SERIES_A_SIZE, _MOST_SIZES = 12, 6
 
 
 def searched(
@@ -41,14 +44,36 @@ def searched(
         _as_counts(found.solutions.codes, "step" in spec.shapes)
         block = _with_traits_of(block, view, found.solutions.rungs)
     else:
-        found = search_block(block, model, guesses, bars)
+        found = _over_sizes(block, model, guesses, bars)
         is_classical = model.is_least_squares(spec) and model.known is None
         return _least_squares(block, scale, found) if is_classical else found
     return found._replace(solutions=_held(block, model, found.solutions.codes).solutions)
 
 
+def _over_sizes(block: Block, model: Model, guesses: Solutions, bars: Floats) -> Found:
+    """Search, and again with sizes between the classes where a large group has several breaks.
+
+    Many series measure a size so well that two events would otherwise add up to one between them.
+    """
+    found, group = search_block(block, model, guesses, bars), block.stack.group
+    parts = np.ceil(np.sqrt(np.bincount(group) / _SERIES_A_SIZE)).clip(1, _MOST_SIZES).astype(int)
+    parts[(np.count_nonzero(found.solutions.codes[:, 0], axis=1) < 2) | (bars == np.inf)] = 1
+    for part in range(1, parts.max()):
+        constants, shares = block.problems.constants.copy(), part / parts[group]
+        constants[:, SIZE] *= np.power(4.0, shares - np.round(shares))
+        resized = block._replace(problems=block.problems._replace(constants=constants))
+        other = search_block(resized, model, guesses, np.where(part < parts, bars, np.inf))
+        wins = (part < parts) & (other.mass > found.mass)
+        for old, new in zip(found[1:], other[1:], strict=True):
+            old[wins] = new[wins]
+        each = wins, wins[group], wins[group]
+        for kept, better, own in zip(found.solutions, other.solutions, each, strict=True):
+            kept[own] = better[own]
+    return found
+
+
 def _from(block: Block, model: Model, codes: Ints, bars: Floats) -> Found:
-    return search_block(block, model, first_guesses(block)._replace(codes=codes), bars)
+    return _over_sizes(block, model, first_guesses(block)._replace(codes=codes), bars)
 
 
 def _held(block: Block, model: Model, codes: Ints) -> Found:
