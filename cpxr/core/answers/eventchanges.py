@@ -36,7 +36,7 @@ class Effort(NamedTuple):
     n_drifts: int
 
 
-FINE, ROUGH = Effort(1000, 40, 20), Effort(192, 6, 6)
+FINE, ROUGH = Effort(1000, 40, 20), Effort(192, 16, 16)
 _PHASES = np.arange(60) / 60
 
 

@@ -19,7 +19,7 @@ from cpxr.core.events.layout import LOG, LOGIT, N_CORE, N_CYCLE_STATES, Solution
 from cpxr.core.events.packing import Solutions, solution_at
 from cpxr.core.events.paths import Paths, Smoothed
 from cpxr.core.events.problem import Block
-from cpxr.core.events.search.neighbourhood import Neighbourhood, evenly
+from cpxr.core.events.search.neighbourhood import Neighbourhood
 from cpxr.core.events.shapes import ROW
 from cpxr.core.events.working import settled
 from cpxr.core.models.design import Design
@@ -127,7 +127,11 @@ class EventEstimate(Estimate):
             if not is_drift_known:
                 rungs, chances = likely_drifts(problem, self.solution, member)
             alike: dict[tuple[bytes, int], list[int]] = defaultdict(list)
-            for own, drift in zip(shares, evenly(chances, len(shares), rng).tolist(), strict=True):
+            # Even quantiles: among so few, one strong drift that chance drew would set the bounds.
+            drifts = chances.cumsum().searchsorted(
+                (rng.permutation(len(shares)) + 0.5) / len(shares)
+            )
+            for own, drift in zip(shares, drifts.tolist(), strict=True):
                 alike[plans[own[0]].tobytes(), drift] += own
             for (_, drift), own in alike.items():
                 solution = self.solution._replace(

@@ -17,7 +17,7 @@ _ROWS_ON, _CAUTION = 50, 0.8
 
 
 def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[Ints, Floats]:
-    """Return a series' rungs with every drift that is allowed, and their probabilities."""
+    """Return a series' rungs with each allowed drift, the faintest first, and their chances."""
     own, (low, high) = solution.rungs[series], problem.limits
     if own[e.CARRY] or not high[e.PERSISTENCE]:
         return own[None], np.ones(1)
@@ -28,17 +28,16 @@ def likely_drifts(problem: Problem, solution: Solution, series: int) -> tuple[In
         drifts, prior = [*drifts, (0, 0)], [*prior, _WHITE_ODDS]
     rungs = np.tile(own, (len(drifts), 1))
     rungs[:, [e.PERSISTENCE, e.GAIN]] = drifts
+    persists, gained = e.over_gaps(np.transpose([e.values_of(own) for own in rungs]), np.ones(1))
+    # The variance of the errors' sum over some rows, apart from the measurement noise.
+    reach = gained * ((persists ** np.arange(_ROWS_ON)[:, None]).cumsum(axis=0) ** 2).sum(axis=0)
     table = table_of(problem, series, solution.coef[series])
     scores = likelihoods((table, problem.constants[series]), solution.breaks, rungs)
-    weights = prior * np.exp(scores - scores.max())
-    return rungs, weights / weights.sum()
+    weights, order = prior * np.exp(scores - scores.max()), reach.argsort(kind="stable")
+    return rungs[order], weights[order] / weights.sum()
 
 
 def cautious_drift(problem: Problem, solution: Solution, series: int) -> Ints:
     """Return the rungs of a drift that goes further, some rows on, than most of the likely ones."""
     rungs, chances = likely_drifts(problem, solution, series)
-    persists, gained = e.over_gaps(np.transpose([e.values_of(own) for own in rungs]), np.ones(1))
-    # The variance of the errors' sum over those rows, apart from the measurement noise.
-    reach = gained * ((persists ** np.arange(_ROWS_ON)[:, None]).cumsum(axis=0) ** 2).sum(axis=0)
-    order = reach.argsort(kind="stable")
-    return rungs[order[chances[order].cumsum().searchsorted(_CAUTION)]]
+    return rungs[chances.cumsum().searchsorted(_CAUTION)]
