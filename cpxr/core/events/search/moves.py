@@ -31,6 +31,7 @@ from cpxr.core.events.shapes import (
 )
 
 _EPISODES = np.array([1.0, 1.67, 2.67])  # in half-lives of a fade that is like it
+_RECOVERIES = 2 ** np.arange(-1.5, 2.5, 0.5)  # half-lives, in lengths of a line that is like them
 _PROMISING = 2.0  # A change of the cycle makes the filter slow, so it must first gain this much.
 
 Event = tuple[int, int, int, int]  # a row, a shape, its class and its duration
@@ -162,6 +163,10 @@ def offer_rewrites(plans: Plans, width: float) -> None:
     for share in _EPISODES:
         if event[FADE]:
             _offer_two(plans, 1, (row, STEP, size, int(share * duration)), width)
+    if event[STEP] and event[BEND]:  # A large fade fits only near its own half-life.
+        for share in _RECOVERIES:
+            half_life = int(share * (following[ROW] - row))
+            _offer_one(plans, 1, (row, FADE, size, half_life), width)
     if event[RAMP]:
         slope = class_of(BEND, SIZES[RAMP, size] * length / duration)
         _offer_two(plans, 1, (row, BEND, slope, duration), 2 * width)
