@@ -125,6 +125,8 @@ def covariances(table, extent, solution):
         drift = shock * np.minimum.outer(steps, steps)
     else:
         drift = shock / (1 - phi**2) * phi ** np.abs(np.subtract.outer(steps, steps))
+    turns = np.triu(time - (time - table[:, at.ELAPSED])[:, None])
+    mean = mean + traits[e.WANDER] ** 2 * turns.T @ (table[:, at.GAP, None] * turns)
     noise = np.diag((1 - gain) / table[:, at.WEIGHT])
     return mean, drift + noise, flat.shape[1] * np.log(wide) / 2
 

@@ -36,7 +36,7 @@ def quiet(rng):
     """Errors alone, or on a straight line."""
     length = int(_between(rng, 20, 1200))
     errors, _ = _errors(rng, length, [0.25, 0.2, 0.4, 0.15])
-    rise = (rng.random() < 0.3) * errors.std() * _between(rng, 1, 20)
+    rise = (rng.random() < 0.2) * errors.std() * _between(rng, 1, 20)
     return _record(errors + rise * np.linspace(0, 1, length), [], 0)
 
 
@@ -72,7 +72,7 @@ def many_steps(rng):
 
 def joined_lines(rng):
     """One to three bends, as in yearly rates."""
-    usual, count = _between(rng, 12, 80), rng.choice([1, 1, 2, 3])
+    usual, count = _between(rng, 12, 80), rng.integers(1, 4)
     rows = np.cumsum(usual * rng.uniform(0.7, 1.3, count + 1)).astype(int)
     t, unit = np.arange(rows[-1]), _between(rng, 5, 15) / usual
     turns = (-1.0) ** np.arange(count) * rng.uniform(0.8, 1.3, count)
@@ -135,7 +135,7 @@ def _in_seasons(rng, record):
 
 _SEASONAL = 0.15
 # Each design's weight in the score.
-DESIGNS = {quiet: 1.5, one_step: 0.7, many_steps: 0.7, joined_lines: 1.0, one_shape: 0.7}
+DESIGNS = {quiet: 1.5, one_step: 0.5, many_steps: 0.7, joined_lines: 1.0, one_shape: 0.7}
 DESIGNS |= {smooth: 0.3, many_in_drift: 0.3}
 
 

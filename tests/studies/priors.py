@@ -20,11 +20,10 @@ import cpxr
 from cpxr.core.compute.compiled import kernel
 from cpxr.core.events import bank, driver, priors
 from cpxr.core.events import errors as e
-from cpxr.core.events.layout import IS_COARSE
 from cpxr.core.events.likelihoods import amounts, likelihoods
 from cpxr.core.events.packing import solution_at
 from cpxr.core.events.periods import free_periods
-from cpxr.core.events.priors import Priors, errors_prior, events_prior, odds_of, when
+from cpxr.core.events.priors import Priors, errors_prior, events_prior, nature, odds_of, when
 from cpxr.core.events.problem import Scale
 from cpxr.core.events.search.accounts import search
 from cpxr.core.events.search.posterior import mix
@@ -37,16 +36,17 @@ from tests.studies import corpus, real
 from tests.studies.report import main
 
 PAGE = Path(__file__).parents[2] / "docs" / "studies" / "priors.md"
-ROUNDS, REPLICATIONS = 3, 10
+ROUNDS, REPLICATIONS = 5, 10
 # Labels can be wrong. They are this much likelier, in logs, under an account that agrees with all
 # of them than under one that agrees with none.
 TRUST = 4.0
 # The weight of the series' own log score, which keeps the traits near their frequency.
-OF_DATA = 0.03
+OF_DATA = 0.02
 # Factors of the sets' weights. Few other series show a disturbed pixel, and a false break is worse
 # than a missed one.
-EMPHASIS = {"fires": 2.5, "quiet": 2.0}
-SHRINKAGE = 3e-3  # towards the start, for each squared logit
+EMPHASIS = {"fires": 2.5, "forest": 2.5, "quiet": 2.0}
+# Towards the start, for each squared logit. Most series are calm, and few speak to the rest.
+SHRINKAGE, OF_THE_FEW = 2e-3, ("restless", "a cycle", "drifting", "among outliers")
 STRIDE = 1.5  # logits in one round, since the accounts were found under the old priors
 LONGEST, N_DRIFTS = 3000, 6
 _MANY, _DOUBTFUL = 5, 10.0
@@ -59,6 +59,7 @@ def _even(names, **given):
     return {name: given.get(name, rest) for name in names}
 
 
+SIZES = {"0.19": 0.05, "0.75": 0.1, "3": 0.45, "12 and more": 0.4}
 START = Priors(
     priors.PRIORS.version,
     {
@@ -69,16 +70,17 @@ START = Priors(
         **dict.fromkeys(("runs of outliers", "seasonal variance", "free cycle"), 0.03),
         **{"wandering slope": 0.03, "spikes in such a walk": 0.2},
         **{f"any event {case}": 0.5 for case in priors.WHEN},
-        **{f"second event {case}": 0.5 for case in priors.WHEN},
+        **{f"second event {case}": 0.3 for case in priors.WHEN},
         **{f"another event {case}": 0.9 for case in priors.WHEN},
         **{"spells": 0.003, "regression": 0.003},
     },
     {
         **{f"shape {case}": _even([k.name for k in KINDS], step=0.4) for case in priors.WHEN},
-        **{f"size {case}": _even(["0.19", "0.75", "3", "12 and more"]) for case in priors.WHEN},
+        **{f"size {case}": SIZES for case in priors.WHEN},
         "outliers": _even(e.OUTLIERS, none=0.5),
         "drift": _even(e.DRIFTS, white=0.7),
-        "restless drift": _even(e.DRIFTS),
+        "restless drift": _even(e.DRIFTS, white=0.4),
+        "drift among outliers": _even(e.DRIFTS),
     },
     {**{f"few events {case}": 1.5 for case in priors.WHEN}, "shapes": 2.0, "sizes": 2.0},
 )
@@ -91,6 +93,12 @@ def as_numbers(record):
     ]
     weights = np.log([record.weights[name] for name in START.weights])
     return np.concatenate([chances, *(own - own.mean() for own in shares), weights])
+
+
+def shrinkages():
+    names = [name for name in START.chances if name not in NOT_FITTED]
+    names += [*(key for key, own in START.shares.items() for _ in own), *START.weights]
+    return SHRINKAGE * np.array([5 if any(w in name for w in OF_THE_FEW) else 1 for name in names])
 
 
 def as_record(numbers):
@@ -151,8 +159,7 @@ class Listed(NamedTuple):
 def _likely_drifts(problem, solution):
     rungs = bank.bank_about(problem.limits, solution.rungs[0], bank.DRIFTS)
     series = table_of(problem, 0, solution.coef[0]), problem.constants[0]
-    is_restless = solution.coef.any() or problem.constants[0, IS_COARSE] > 0
-    context = is_restless, solution.breaks[:, BEND].any()
+    context = nature.py_func(solution.coef.any(), series[1]), int(solution.breaks[:, BEND].any())
     scores = bank.likelihoods(series, solution.breaks, rungs)
     size = np.array([0, len(solution.breaks)]), np.array([len(series[0])])
     scores += _log_priors(problem.odds, solution.breaks, *size, np.array([context]), rungs[None])[0]
@@ -210,7 +217,7 @@ def _log_priors(odds, breaks, edges, lengths, contexts, rungs):
     for i in range(len(lengths)):
         of_events = events_prior(odds, breaks[edges[i] : edges[i + 1]], lengths[i], 3)
         for k in range(rungs.shape[1]):
-            result[i, k] = errors_prior(odds, rungs[i, k], contexts[i, 0], contexts[i, 1])
+            result[i, k] = errors_prior(odds, rungs[i, k], contexts[i, 0] > 0, contexts[i, 1] > 0)
             result[i, k] += of_events[when(contexts[i, 0], rungs[i, k])]
     return result
 
@@ -240,15 +247,16 @@ class Score:
         return self.weights[:, 0] @ np.log(agreeing / whole) + self.weights[:, 1] @ np.log(whole)
 
 
-def improved(score, record):
+def improved(score, record, share=1.0):
+    start, pull = as_numbers(START), shrinkages()
+
     def loss(numbers):
-        return SHRINKAGE * np.sum((numbers - as_numbers(START)) ** 2) - score(as_record(numbers))
+        return pull @ (numbers - start) ** 2 - score(as_record(numbers))
 
     numbers = as_numbers(record)
     bounds = np.column_stack([numbers - STRIDE, numbers + STRIDE])
-    return as_record(
-        minimize(loss, numbers, bounds=bounds, options={"maxiter": 20, "ftol": 1e-4}).x
-    )
+    best = minimize(loss, numbers, bounds=bounds, options={"maxiter": 80, "ftol": 2e-6}).x
+    return as_record(numbers + share * (best - numbers))
 
 
 def score_of(sets, listings):
@@ -274,7 +282,9 @@ def fitted(sets, record, rounds, left_out=()):
                 score_of({name: sets[name] for name in sets if name not in names}, listings)
                 for names in [(), *(left_out if turn == rounds - 1 else ())]
             ]
-        record, *others = (improved(score, record) for score in scores)
+        # Each round's accounts differ a little by chance, so the later rounds are averaged.
+        share = 1 / max(turn - 1, 1)
+        record, *others = (improved(score, record, share) for score in scores)
     return record, others
 
 

@@ -11,8 +11,8 @@ from cpxr.core.compute.compiled import Floats, Ints, kernel, routine, shared, st
 from cpxr.core.events import errors as e
 from cpxr.core.events.errors import N_TRAITS
 from cpxr.core.events.filter import SCORE, copy_breaks, count_states, run_whole
-from cpxr.core.events.layout import GAINS, IS_COARSE, N_CYCLE_STATES, WIDTH, Problem, Solution
-from cpxr.core.events.priors import acts, errors_prior, events_prior, when
+from cpxr.core.events.layout import GAINS, N_CYCLE_STATES, WIDTH, Problem, Solution
+from cpxr.core.events.priors import acts, errors_prior, events_prior, nature, when
 from cpxr.core.events.shapes import BEND
 from cpxr.core.events.waves import refit_waves, table_of
 
@@ -57,7 +57,11 @@ _DRIFTS = _members(
             _HEAVY_WALK,
         ]
         for trend in (0, 1)
-    )
+    ),
+    *(
+        {e.PERSISTENCE: e.WALK, e.GAIN: gain, e.CARRY: 0, e.TREND: 1, e.WANDER: wander}
+        for gain, wander in e.SLOPES
+    ),
 )
 # Where so many rows are outliers, the first of them cannot be trusted with the level.
 _OUTLIERS = _members(
@@ -138,13 +142,13 @@ def _choose(
     which: int,
 ) -> tuple[float, float]:
     """Set the rungs to a bank's best. Return its score, and the log of the bank's sum over it."""
-    is_restless = bool(series[1][IS_COARSE] > 0 or series[0][:, -N_CYCLE_STATES].any())
+    own = nature(bool(series[0][:, -N_CYCLE_STATES].any()), series[1])
     has_bends = bool(breaks[:, BEND].any())
     bank = bank_about(problem.limits, rungs, which)
     scores, best = likelihoods(series, breaks, bank), 0
     for i in range(len(bank)):
-        scores[i] += errors_prior(problem.odds, bank[i], is_restless, has_bends)
-        scores[i] += of_events[when(is_restless, bank[i])]
+        scores[i] += errors_prior(problem.odds, bank[i], own > 0, has_bends)
+        scores[i] += of_events[when(own, bank[i])]
         best = i if scores[i] > scores[best] + 1e-9 else best
     total = 0.0
     for i in range(len(bank)):

@@ -11,9 +11,10 @@ from cpxr.core.compute.interrupt import raise_if_abandoned, stop_flag
 from cpxr.core.events import errors as e
 from cpxr.core.events import priors
 from cpxr.core.events.filter import copy_breaks
-from cpxr.core.events.lags import lag_gain
-from cpxr.core.events.layout import Odds
+from cpxr.core.events.lags import WITHIN_REACH, lag_gain, levels_mdl
+from cpxr.core.events.layout import LINEAR, LINK, Odds
 from cpxr.core.events.packing import N_CODES, Solutions, solution_at, write_codes
+from cpxr.core.events.priors import REGRESSION
 from cpxr.core.events.problem import Block, Problems, problem_at
 from cpxr.core.events.search.accounts import heaviest, search
 from cpxr.core.events.search.posterior import mix
@@ -65,7 +66,13 @@ def _search_block(
         for s in range(len(best.coef)):
             for wave in range(best.coef.shape[1]):
                 out.solutions.coef[block.first[g] + s, wave] = best.coef[s, wave]
-        out.lag_gain[g] = lag_gain(problem, best) if has_rivals and is_searched else 0.0
+        if has_rivals and is_searched:
+            out.lag_gain[g] = lag_gain(problem, best)
+            is_plain = len(best.rungs) == 1 and problem.constants[0, LINK] == LINEAR
+            if is_plain and not best.coef.any():
+                lead = mass - math.log(length) - odds.numbers[REGRESSION]
+                lead -= levels_mdl(problem.tables[0])
+                out.lag_gain[g] = max(out.lag_gain[g], WITHIN_REACH - lead)
 
 
 def first_guesses(block: Block) -> Solutions:

@@ -48,12 +48,15 @@ FLAT = HIGHEST[TREND]  # This slope is for least squares alone.
 # The drifts that are summed over, by family, as rungs of the persistence and the gain.
 DRIFTS = {
     "white": [(0, 6)],
-    "autoregression": [(rung, 10) for rung in (1, 2, 3, 4, 5, 7)],
-    "noisy autoregression": [(3, 7), (4, 5), (4, 8), (6, 4), (6, 6), (7, 8), (8, 3), (8, 5)],
+    "mild autoregression": [(1, 10), (2, 10)],
+    "autoregression": [(rung, 10) for rung in (3, 4, 5, 7)],
+    "noisy autoregression": [(3, 7), (4, 5), (6, 4), (6, 6), (7, 8), (8, 3), (8, 5)],
     "faint walk": [(10, rung) for rung in (0, 2, 3, 4, 5)],
     "noisy walk": [(10, 7), (10, 9)],
     "walk": [(10, 10)],
 }
+# The wandering slopes that are tried beside those, as rungs of their walk's gain and of their step.
+SLOPES = [(3, 4), (7, 3)]
 # The outliers that are summed over, as rungs of their share and their reach.
 OUTLIERS = {
     "none": [(0, 2)],

@@ -1,7 +1,8 @@
 """Whether one of the paper's regressions is within reach of the event model.
 
-They can win only by their lags, which may differ between regimes. So the test is what two lags
-would gain on the event model's own innovations, less what that model gains by its outliers.
+They can win by their lags, which may differ between regimes. So the test is what two lags would
+gain on the event model's own innovations, less what that model gains by its outliers. They can also
+win where the mean and the variance keep changing together, which costs the event model two shapes.
 """
 
 import math
@@ -18,6 +19,7 @@ from cpxr.core.models.stack import Stack
 
 WITHIN_REACH = 3.0  # the least gain
 _CELLS, _FEWEST_ROWS, _STRETCH = 20, 10, 1024
+_FINE_CELLS, _OFF_THE_GRID = 64, 2.0  # A break at a cell's edge may lose this much.
 _FEWEST_TO_TELL, _SMOOTH, _CLIPPED = 200, -0.42, 4
 
 
@@ -66,6 +68,29 @@ def _gain(z: Floats, logs: Floats, price: float) -> float:
             best[stop, 0] = max(best[stop, 0], best[start, 0] + plain - price)
             best[stop, 1] = max(best[stop, 1], best[start, 1] + lagged - price)
     return float(best[-1, 1] - max(best[-1, 0], own))
+
+
+@routine
+def levels_mdl(table: Floats) -> float:
+    """Return about the best criterion of regimes that each have a mean and a variance."""
+    n_cells = min(_FINE_CELLS, len(table))
+    sums, best = np.zeros((n_cells + 1, 3)), np.full(n_cells + 1, -np.inf)
+    for row in range(len(table)):
+        cell, y = sums[1 + row * n_cells // len(table)], table[row, at.REST]
+        if table[row, at.WEIGHT] > 0:
+            cell[0], cell[1], cell[2] = cell[0] + 1, cell[1] + y, cell[2] + y * y
+    best[0], price = -_OFF_THE_GRID, math.log(len(table)) - _OFF_THE_GRID
+    for stop in range(1, n_cells + 1):
+        for k in range(3):
+            sums[stop, k] += sums[stop - 1, k]
+        for start in range(stop):
+            n, total = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
+            if n >= _FEWEST_ROWS:
+                variance = (sums[stop, 2] - sums[start, 2] - total * total / n) / n
+                variance = max(variance, table[0, at.FLOOR], 1e-12)
+                score = -n / 2 * (math.log(2 * math.pi * variance) + 1) - math.log(n)
+                best[stop] = max(best[stop], best[start] + score - price)
+    return float(best[-1])
 
 
 @routine

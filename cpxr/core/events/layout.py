@@ -41,7 +41,7 @@ class Odds(NamedTuple):
 
     counts: Floats  # (when, 5): of the number of events
     shapes: Floats  # (when, kind, class): the urns at first. Class 0 is the kind's own.
-    drifts: Floats  # (is restless, persistence, gain), in logs
+    drifts: Floats  # (kind of series, persistence, gain), in logs
     traits: Floats  # (trait, rung), in logs
     numbers: Floats
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from cpxr.core.compute.compiled import Floats, Ints, routine, step
 from cpxr.core.events import errors as e
-from cpxr.core.events.layout import Odds
+from cpxr.core.events.layout import IS_COARSE, Odds
 from cpxr.core.events.shapes import (
+    BEND,
     DURATION,
     EPISODE,
     FADE,
@@ -26,20 +27,23 @@ from cpxr.core.events.shapes import (
     ROW,
     SPREAD,
     STEP,
+    USUAL_CLASS,
 )
 
 PATH = Path(__file__).with_name("priors.json")
-# A series is restless if it has a cycle or is coarsely rounded. Any other is calm, unless its errors
-# persist beyond the rung _CALM.
+# Events have another prior in a series with a cycle, and in one that drifts: its errors persist
+# beyond the rung _CALM, or it is coarsely rounded. Both kinds of series are restless.
 _CALM = 2
-WHEN = ("if calm", "if drifting", "if restless")
+WHEN = ("if calm", "if drifting", "with a cycle")
+DRIFTS = ("drift", "restless drift", "drift among outliers")
 # The places of `Odds.numbers`.
-COMPANION, OF_SHAPES, OF_SIZES, CYCLE, FREE_CYCLE, EVEN = range(6)
+COMPANION, OF_SHAPES, OF_SIZES, CYCLE, FREE_CYCLE, EVEN, REGRESSION = range(7)
 # A tally counts on (kind, class). Its last row has the numbers of changes, events and breaks, and
 # what the regimes' lengths say for a pace, and the share of the series in each of WHEN.
 _TOTALS, (_CHANGES, _EVENTS, _BREAKS, _LENGTHS, _SHARES) = len(KINDS), range(5)
 _BENT = e.N_TRAITS  # This row of the traits is the trend of a series that bends.
 _PLAIN_SHARE, _PLAIN_REACH = 3, 2  # rungs, from which Gaussian noise cannot pass for outliers
+_DISCOUNT, _STUBBORN = 4.0, 300.0  # of the odds that a search starts from
 _PACE = 6  # Events that come at a pace have Dirichlet-multinomial distances, with this parameter.
 
 Rows = tuple[int, int, int, int]  # where a stretch begins and ends, the length and `min_size`
@@ -90,8 +94,8 @@ def _urns(priors: Priors, case: str) -> Floats:
 
 
 def _drifts(priors: Priors) -> Floats:
-    drifts = np.ones((2, e.WALK + 1, e.PURE + 1))
-    for table, name in zip(drifts, ("drift", "restless drift"), strict=True):
+    drifts = np.ones((len(DRIFTS), e.WALK + 1, e.PURE + 1))
+    for table, name in zip(drifts, DRIFTS, strict=True):
         for family, members in e.DRIFTS.items():
             table[tuple(np.transpose(members))] = priors.shares[name][family] / len(members)
     return np.log(drifts)
@@ -124,6 +128,7 @@ def odds_of(priors: Priors) -> Odds:
     chances, weights = priors.chances, priors.weights
     numbers = [chances["another shape"], weights["shapes"], weights["sizes"]]
     numbers += [priors.log_odds("cycle"), priors.log_odds("free cycle"), chances["even pace"]]
+    numbers += [priors.log_odds("regression")]
     counts = np.array([_counts(priors, case) for case in WHEN])
     urns = np.array([_urns(priors, case) for case in WHEN])
     return Odds(counts, urns, _drifts(priors), _traits(priors), np.array(numbers))
@@ -134,12 +139,11 @@ ODDS = odds_of(PRIORS)
 
 @step
 def errors_prior(odds: Odds, rungs: Ints, is_restless: bool, has_bends: bool) -> float:
-    """Return the log prior of a series' traits. Plain outliers make any series restless."""
+    """Return the log prior of a series' traits."""
     has_outliers = rungs[e.SHARE] > 0 and not rungs[e.CARRY]
-    is_restless |= (
-        has_outliers and rungs[e.SHARE] >= _PLAIN_SHARE and rungs[e.REACH] >= _PLAIN_REACH
-    )
-    total = odds.drifts[int(is_restless), rungs[e.PERSISTENCE], rungs[e.GAIN]]
+    is_plain = rungs[e.SHARE] >= _PLAIN_SHARE and rungs[e.REACH] >= _PLAIN_REACH
+    is_spoilt = has_outliers and (is_plain or rungs[e.SHARE] >= e.CARRIED_SHARE)
+    total = odds.drifts[2 if is_spoilt else int(is_restless), rungs[e.PERSISTENCE], rungs[e.GAIN]]
     total += odds.traits[e.SHARE, rungs[e.SHARE] * has_outliers]
     for trait in range(e.N_TRAITS):
         is_listed = trait == e.SHARE or (trait == e.REACH and not rungs[e.CARRY])
@@ -163,9 +167,15 @@ def acts(rungs: Ints, trait: int) -> bool:
 
 
 @step
-def when(is_restless: bool, rungs: Ints) -> int:
+def nature(has_cycle: bool, constants: Floats) -> int:
+    """Return a series' place in `WHEN`, were its errors white."""
+    return 2 if has_cycle else int(constants[IS_COARSE] > 0)
+
+
+@step
+def when(own_nature: int, rungs: Ints) -> int:
     """Return a series' place in `WHEN`."""
-    return 2 if is_restless else int(rungs[e.PERSISTENCE] > _CALM)
+    return max(own_nature, int(rungs[e.PERSISTENCE] > _CALM))
 
 
 @step
@@ -248,12 +258,22 @@ def _number_prior(counts: Floats, count: float) -> float:
 
 
 @routine
-def discounted(odds: Odds, discount: float) -> Odds:
-    """Return odds under which each of many events costs less."""
-    counts = odds.counts.copy()
-    for own in counts:
-        own[3] += discount
-    return Odds(counts, odds.shapes, odds.drifts, odds.traits, odds.numbers)
+def eager(odds: Odds) -> Odds:
+    """Return odds under which each of many events costs less, and their kinds teach little.
+
+    Bends and small sizes stay dear, or events that nobody can see would fill the series.
+    """
+    counts, urns, numbers = odds.counts.copy(), odds.shapes.copy(), odds.numbers.copy()
+    for k in range(len(WHEN)):
+        counts[k, 3] += _DISCOUNT
+        for kind in range(len(KINDS)):
+            for size in range(LARGEST_CLASS + 1):
+                if kind != BEND and (not 0 < size < USUAL_CLASS or kind == SPREAD):
+                    urns[k, kind, size] *= _STUBBORN
+    numbers[OF_SHAPES] *= _STUBBORN
+    numbers[OF_SIZES] *= _STUBBORN
+    numbers[EVEN] = 1.0
+    return Odds(counts, urns, odds.drifts, odds.traits, numbers)
 
 
 @step

@@ -1,7 +1,8 @@
 """The states given all rows, with the outliers and the variances held as a track has them.
 
 The model is then Gaussian. Its unknowns are the sizes of some impulses, which are the prior and the
-events, and the steps of the drift and of the slope at each row. All are in units of their prior deviations.
+events, and the steps of the drift and of the slope at each row. All are in units of their prior
+deviations.
 """
 
 import math

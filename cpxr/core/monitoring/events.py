@@ -63,11 +63,32 @@ class Drift(NamedTuple):
     # The same, as forecast from before each onset, since the filters take up a part of any change.
     # The first is from before the latest alarm's.
     forecasts: Floats
+    # Of a wandering slope: the variances of its step and its estimate, and the covariance with the
+    # drift's estimate.
+    turn: Floats
+    unsure_slope: Floats
+    shared: Floats
+
+    def go_on(self, gap: Floats, persists: Floats, shock: Floats) -> None:
+        """Let the variances grow until the next row."""
+        self.unsure_slope[:] += self.turn * gap
+        self.unsure[:] = persists**2 * self.unsure + shock
+        self.unsure[:] += gap * (2 * self.shared + gap * self.unsure_slope)
+        self.shared[:] += gap * self.unsure_slope
+
+    def learn(self, precision: Floats) -> tuple[Floats, Floats]:
+        """Let them shrink by a row, and return the gains of the drift and of the slope."""
+        gain, of_slope = precision * self.unsure, precision * self.shared
+        self.unsure_slope[:] -= of_slope * self.shared
+        self.unsure[:] *= 1 - gain
+        self.shared[:] *= 1 - gain
+        return gain, of_slope
 
 
 def drift_shapes(terms: Terms) -> list[tuple[int, ...]]:
     """Return the shape of each field for one series."""
-    return [*[()] * 17, (e.N_TRAITS,), *[(terms.size,)] * 2, *[SHIFTS.shape] * 2]
+    traits = (e.N_FIRST_TRAITS,)
+    return [*[()] * 17, traits, *[(terms.size,)] * 2, *[SHIFTS.shape] * 2, *[()] * 3]
 
 
 def _last_coefficients(estimate: EventEstimate, batch: Batch) -> Floats:
@@ -116,7 +137,8 @@ def begin_events(state: State, drift: Drift, estimate: EventEstimate) -> None:
             design.used[s, steady:].sum() - np.count_nonzero(state.coef[s]), smoothed.last_rows
         )
         state.sigma_error[s] = (2 * max(n_rows, 2)) ** -0.5
-        drift.traits[s], drift.usual[s] = smoothed.traits, smoothed.usual_variance
+        drift.traits[s] = smoothed.traits[: e.N_FIRST_TRAITS]
+        drift.usual[s], drift.turn[s] = smoothed.usual_variance, smoothed.traits[e.WANDER] ** 2
         drift.pending[s], (drift.rate[s], drift.left[s]) = (
             paths.states[PENDING, -1, 0],
             smoothed.pending,
@@ -127,14 +149,13 @@ def begin_events(state: State, drift: Drift, estimate: EventEstimate) -> None:
         rows = np.flatnonzero(smoothed.table[:, at.WEIGHT])[-recursion.REHEARSED_ROWS :]
         terms = design.values[s, :-1, rows]
         terms[:, estimate.terms.lag_columns] = 0.0
-        for row, values in zip(
-            range(rows[0], estimate.length), design.values[s, :-1, rows[0] :].T, strict=True
-        ):
-            unsure = track[row, at.PERSISTS] ** 2 * drift.unsure[s] + track[row, at.SHOCK]
-            gain = unsure / max(unsure + track[row, at.NOISE], 1e-300)
-            drift.absorbed[s] *= track[row, at.PERSISTS]
-            drift.absorbed[s] += gain * (values - drift.absorbed[s])
-            drift.unsure[s] = unsure * (1 - gain)
+        own_drift = Drift(*(field[s : s + 1] for field in drift))
+        for row in range(rows[0], estimate.length):
+            line = track[row]
+            own_drift.go_on(smoothed.table[row, at.GAP], line[at.PERSISTS], line[at.SHOCK])
+            gain, _ = own_drift.learn(1 / (own_drift.unsure + line[at.NOISE] + 1e-300))
+            drift.absorbed[s] *= line[at.PERSISTS]
+            drift.absorbed[s] += gain * (design.values[s, :-1, row] - drift.absorbed[s])
         state.carry[s] = recursion.carry_of(terms.T[2:], state.root[s, 2:])
         rows = rows[rows >= min(estimate.bounds[-2], rows[-1])]
         state.handicap[s] = _rehearse(estimate, batch, rows, 1 - drift.absorbed[s, 0])
@@ -182,11 +203,12 @@ class EventRow(Row):
         drift.drifts[:] *= persists[:, None]
         drift.forecasts[:] *= persists[:, None]
         drift.absorbed[:] *= persists[:, None]
-        drift.unsure[:] = persists**2 * drift.unsure + shock * season
+        known = persists**2 * drift.unsure
+        drift.go_on(gap, persists, shock * season)
         arrived = drift.pending * Pending(drift.rate, drift.left).arrived(drift.since)
         self.steady = (row * state.coef).sum(axis=1) + arrived
         self._cycles = (row * state.coef)[:, terms.wave_columns].sum(axis=1)
-        self._persists, self._shock = persists, shock * season
+        self._persists, self._shock = persists, drift.unsure - known
         self.mean = self.steady + drift.drifts[:, 0]
 
         logs = np.log(y, out=drift.centre - _NOT_POSITIVE * drift.unit, where=y > 0)
@@ -313,7 +335,10 @@ class EventRow(Row):
 
     def update(self, stamp: float, level: float) -> None:
         state, before = self.state, self.state.magnitude.copy()
+        # A wandering slope soon takes up any jump, so that is measured when its alarm begins.
+        is_kept = (self.drift.turn > 0) & (recursion.probability_of(state.odds) >= level)
         super().update(stamp, level)
+        state.magnitude[is_kept] = before[is_kept]
         is_new = state.magnitude != before
         level = self.steady + self.drift.forecasts[:, 0]
         moved = self._in_units(level + state.magnitude) - self._in_units(level)
@@ -331,10 +356,13 @@ class EventRow(Row):
         is_usual = np.exp(usual - np.logaddexp(np.logaddexp(usual, outlier), stray))
         drift.was_stray[:] = 1 - is_usual[:, 0]
         trust = np.maximum(is_usual, traits[e.CARRY, :, None])
-        gains = trust * (drift.unsure / self.multiple)[:, None]
-        drift.drifts[:] += gains * errors
-        drift.absorbed[:] += gains[:, :1] * self.unabsorbed
-        drift.unsure[:] *= 1 - gains[:, 0]
+        drift.drifts[:] += trust * (drift.unsure / self.multiple)[:, None] * errors
+        gain, of_slope = drift.learn(trust[:, 0] / self.multiple)
+        drift.absorbed[:] += gain[:, None] * self.unabsorbed
+        # All hypotheses share the slope, so the line itself turns about the present.
+        turned = of_slope * errors[:, 0] / drift.step
+        state.coef[:, 0] -= turned * drift.time
+        state.coef[:, 1] += turned
         variance = state.sigma**2
         square = variance + is_usual[:, 0] * (errors[:, 0] ** 2 / self.multiple - variance)
         state.sigma[:] = np.sqrt(e.recalled(traits, variance, drift.usual, square))

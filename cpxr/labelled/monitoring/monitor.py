@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cpxr.core.monitoring import watch as core
+from cpxr.core.monitoring.recursion import SHIFTS
 from cpxr.labelled import checks
 from cpxr.labelled.answers.changes import Threshold, read_threshold
 from cpxr.labelled.fit.layout import chunked_as, status_attributes
@@ -170,8 +171,9 @@ def _run(
 
     unmoved = xr.Variable(SHIFT_NUMBER, np.zeros(core.shift_size(terms)))
     state, size = watch.dataset[STATE].variable, core.state_size(terms, watch.settings.has_events)
-    if lacking := size - state.sizes[NUMBER]:  # In format 2, the drifts stand for their forecasts.
-        state = xr.Variable.concat([state, state[{NUMBER: slice(-lacking, None)}]], NUMBER)
+    if state.sizes[NUMBER] < size:  # In format 2 the drifts stand for their forecasts.
+        state = xr.Variable.concat([state, state[{NUMBER: slice(-len(SHIFTS), None)}]], NUMBER)
+        state = state.pad({NUMBER: (0, size - state.sizes[NUMBER])}, constant_values=0)
     operands = [
         Operand(state, [NUMBER]),
         Operand(watch.dataset.variables.get(SHIFT, unmoved), [SHIFT_NUMBER]),

@@ -17,7 +17,7 @@ from cpxr.labelled.time import zones
 from cpxr.labelled.time.decoding import calendar_of, far_reaching, in_calendar
 from cpxr.labelled.time.timeaxis import TimeAxis
 
-# Format 2 added the event model's numbers to the state, and 3 its priors and forecasts.
+# Format 2 added the event model's numbers to the state, and 3 its priors, forecasts and slope.
 WATCH_FORMAT = 3
 STATE, PAST, HISTORY = "cpxr_state", "cpxr_past", "cpxr_history"
 NUMBER = "cpxr_number"

@@ -34,5 +34,5 @@ def judged(problem, solution, passed, offered, scanned):
 
 @kernel
 def prior_of(odds, breaks, length, min_size):
-    """Return the log prior of some breaks in white errors, and what a drift adds to it."""
+    """Return the log prior of some breaks in each kind of series."""
     return events_prior(odds, breaks, length, min_size)

@@ -24,6 +24,7 @@ ERRORS = {
     "with noise": {"persistence": 6, "gain": 5, "trend": 2},
     "walk": {"persistence": 10, "gain": 10},
     "walk with noise, by rows": {"persistence": 10, "gain": 4, "by_time": 1},
+    "wandering slope": {"persistence": 10, "gain": 3, "trend": 1, "wander": 4},
 }
 EVENTS = {
     "none": [],
@@ -107,8 +108,9 @@ def test_a_change_of_spread_starts_the_variance_again():
     assert found == pytest.approx(first + later, abs=1e-4)
 
 
-def test_draws_have_the_dense_spread():
-    problem, solution = example("with noise", "ramp")
+@pytest.mark.parametrize("errors", ["with noise", "wandering slope"])
+def test_draws_have_the_dense_spread(errors):
+    problem, solution = example(errors, "ramp")
     solution = solution._replace(coef=0 * solution.coef)
     smoothed = Smoothed(problem, solution, 0, widening=1)
     mean, noise, _ = covariances(smoothed.table, problem.constants[0, at.EXTENT], solution)
@@ -142,10 +144,15 @@ def test_integrating_out_the_waves_is_near_the_dense_answer():
     assert found == pytest.approx(gain + problem.odds.numbers[CYCLE], abs=0.1)
 
 
-@pytest.mark.parametrize("rungs", [{}, {"side": 0, "reach": 0}, {"side": 3, "run": 2, "memory": 2}])
+SPIKY_WALK = {"persistence": 10, "gain": 10, "carry": 1, "reach": 0, "spikes": 3}
+
+
+@pytest.mark.parametrize(
+    "rungs", [{}, {"side": 0, "reach": 0}, {"side": 3, "run": 2, "memory": 2}, SPIKY_WALK]
+)
 def test_with_outliers_a_row_still_has_a_density(rungs):
     problem = problem_of(np.random.default_rng(0).normal(size=30))
-    solution = solution_of(problem, persistence=5, gain=6, share=6, **rungs)
+    solution = solution_of(problem, **{"persistence": 5, "gain": 6, "share": 6} | rungs)
     problem.tables[0, -1, at.WEIGHT] = 0.0
     before = filtered(problem, solution)[1][0]
     problem.tables[0, -1, at.WEIGHT] = 1.0
@@ -156,6 +163,18 @@ def test_with_outliers_a_row_still_has_a_density(rungs):
 
     grid = np.sinh(np.linspace(-7, 7, 1500))
     assert integrate.trapezoid([last(value) for value in grid], grid) == pytest.approx(1, abs=2e-3)
+
+
+@pytest.mark.parametrize("height", [30, 3000])
+def test_a_spike_costs_a_heavy_tailed_walk_one_row(height):
+    y = np.random.default_rng(0).standard_t(4, 80).cumsum()
+    problem = problem_of(y)
+    solution = solution_of(problem, share=e.CARRIED_SHARE, **SPIKY_WALK)
+    problem.tables[0, 40, at.REST] += height
+    with_it = Smoothed(problem, solution, 0).track
+    problem.tables[0, 40, at.WEIGHT] = 0.0
+    without = Smoothed(problem, solution, 0).track
+    assert np.log(with_it[41:, at.DENSITY] / without[41:, at.DENSITY]).sum() > -2
 
 
 def test_outliers_are_drawn_from_their_density():

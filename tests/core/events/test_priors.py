@@ -33,7 +33,7 @@ def test_the_shares_of_the_record_sum_to_one():
 def of_shapes(odds, events, length=100):
     """Return the probability of some events' shapes, sizes and durations."""
     rows = 0, length, length, 3
-    return np.exp(count_in(new_tally(0.0), odds, breaks_of(events), rows, 1))
+    return np.exp(count_in(new_tally([0]), odds, breaks_of(events), rows, 1))
 
 
 @pytest.mark.parametrize("even", [1e-12, 0.4, 1 - 1e-12])
@@ -43,7 +43,7 @@ def test_the_rows_of_some_steps_sum_to_one(even, count, min_size):
     for rows in itertools.combinations(range(18), count):
         if np.diff([0, *rows, 18]).min() >= min_size:
             events = [(row, {"step": 3}, 0) for row in rows]
-            prior, _ = prior_of(odds, breaks_of(events), 18, min_size)
+            prior, *_ = prior_of(odds, breaks_of(events), 18, min_size)
             total += np.exp(prior) / of_shapes(odds, events)
     assert total == pytest.approx(np.exp(number_prior(odds.counts[0], count)))
 
@@ -74,7 +74,7 @@ def next_break(odds, before, kinds):
 @pytest.mark.parametrize("before", [[], [(9, {"step": 3, "bend": 4}, 0), (20, {"step": 3}, 0)]])
 def test_the_urns_fall_short_only_in_breaks_of_several_shapes(record, before):
     """Those are counted in one order of their shapes, so they lack about half of their share."""
-    odds, tally = priors.odds_of(record), new_tally(0.0)
+    odds, tally = priors.odds_of(record), new_tally([0])
     count_in(tally, odds, breaks_of(before), (0, 100, 100, 3), 1)
     weight, n_changes = record.weights["shapes"], sum(len(event[1]) for event in before)
     joins = (weight * record.chances["another shape"] + n_changes - len(before)) / (
@@ -108,10 +108,10 @@ def test_durations_fall_short_by_those_that_are_too_brief(length):
 
 def test_counting_breaks_out_empties_the_tally():
     events = [(9, {"step": 3, "spread": -2}, HOLDS), (20, {"step": 3, "bend": 1}, RETURNS)]
-    tally, breaks = new_tally(0.0), breaks_of([*events, (40, {"ramp": 4, "cycle": 2}, 7)])
+    tally, breaks = new_tally([0]), breaks_of([*events, (40, {"ramp": 4, "cycle": 2}, 7)])
     for sign in (1, -1):
         count_in(tally, ODDS, breaks, (0, 100, 100, 3), sign)
-    np.testing.assert_allclose(tally, 0, atol=1e-12)
+    np.testing.assert_allclose(tally, new_tally([0]), atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +138,7 @@ def test_the_errors_fall_short_by_heavy_walks_with_outliers(record, is_restless,
             "by_time",
             "by_sine",
             "by_cosine",
+            "spikes",
         ):
             if interpreted(priors.acts)(rungs, number := getattr(e, trait.upper())):
                 ladder = range(e.HIGHEST[number] + (trait != "trend"))

@@ -75,10 +75,10 @@ def every_account(names, most):
 
 @cache
 def accounts_of(names, most):
-    """Return each account's breaks, and its log prior in white errors and what a drift adds."""
+    """Return each account's breaks, and its log prior in each kind of series."""
     each = [breaks_of(events) for events in every_account(names, most)]
     logs = np.array([prior_of(ODDS, breaks, LENGTH, MIN_SIZE) for breaks in each])
-    logs[:, 0] -= np.log(2) * np.array([breaks[:, FADE].any() for breaks in each])
+    logs -= np.log(2) * np.array([[breaks[:, FADE].any()] for breaks in each])
     return each, logs
 
 
@@ -103,7 +103,9 @@ def brute_force(problem, names, most):
         logs += np.array(errors)[
             [int(breaks[0, BEND] > 0) if len(breaks) else 0 for breaks in each]
         ]
-        logs = logsumexp(logs + prior[:, :1] + prior[:, 1:] * (bank[:, e.PERSISTENCE] > 0), axis=1)
+        logs = logsumexp(
+            logs + prior[:, [interpreted(priors.when)(0, own) for own in bank]], axis=1
+        )
     chances = np.exp(logs - logsumexp(logs))
     rows = np.concatenate(each)[:, ROW]
     by_row = np.bincount(rows, chances.repeat([len(own) for own in each]), LENGTH)

@@ -6,6 +6,7 @@ import pytest
 from cpxr.core.events import layout as at
 from cpxr.core.events import shapes
 from cpxr.core.events.paths import Smoothed
+from cpxr.core.events.priors import when
 from cpxr.core.events.search import plans as p
 from cpxr.core.events.search.neighbourhood import Neighbourhood
 from cpxr.core.events.search.scan import OF_SPREAD, PROBES
@@ -16,6 +17,7 @@ from tests.event_oracles import (
     breaks_of,
     covariances,
     event_columns,
+    interpreted,
     problem_of,
     solution_of,
 )
@@ -41,9 +43,9 @@ def offered(plans, stop):
 
 def whole(problem, solution):
     """Return the log likelihood and the log prior of a solution's breaks."""
-    length, drifts = problem.tables.shape[1], solution.rungs[0, 0] > 0
-    prior, added = prior_of(problem.odds, solution.breaks, length, problem.rules.min_size)
-    return filtered(problem, solution)[1][0], prior + drifts * added
+    length, kind = problem.tables.shape[1], interpreted(when)(0, solution.rungs[0])
+    prior = prior_of(problem.odds, solution.breaks, length, problem.rules.min_size)
+    return filtered(problem, solution)[1][0], prior[kind]
 
 
 def in_window_and_whole(rungs, ahead, beyond, scanned=0):

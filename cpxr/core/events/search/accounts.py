@@ -13,7 +13,7 @@ from cpxr.core.events import errors as e
 from cpxr.core.events.bank import refit, with_waves
 from cpxr.core.events.filter import copy_breaks
 from cpxr.core.events.layout import Problem, Solution
-from cpxr.core.events.priors import discounted
+from cpxr.core.events.priors import eager
 from cpxr.core.events.search.starts import cleaned, partition
 from cpxr.core.events.search.sweep import KINDS, Swept, sweep
 from cpxr.core.events.shapes import BEND, DURATION, HOLDS, N_FIELDS, ROW, STEP
@@ -23,7 +23,6 @@ _WITHIN_REACH = 10.0  # Other errors, dates or shapes might make up for a loss o
 _SOME_WEIGHT = 5.0  # An account further behind adds nothing to the posterior.
 _MANY = 30  # Among so many events, no single one changes the errors.
 _FEW = 5
-_DISCOUNT = 5.0
 _VAGUE = 3.0  # about the width of a doubtful event
 _IMITATORS = np.array([e.CARRY, e.RUN, e.MEMORY])
 
@@ -118,6 +117,16 @@ def _with_more(near: Swept, kind: int) -> Ints:
 
 
 @routine
+def _without_bends(breaks: Ints) -> Ints:
+    result, count = breaks.copy(), 0
+    for j in range(len(breaks)):
+        if breaks[j, STEP] or breaks[j, DURATION] or not breaks[j, BEND]:
+            copy_breaks(breaks[j : j + 1], result[count:])
+            count += 1
+    return result[:count]
+
+
+@routine
 def _try_neighbour(
     problem: Problem, accounts: list[Account], account: Account, breaks: Ints, width: float
 ) -> None:
@@ -161,6 +170,7 @@ def _is_capped(problem: Problem) -> bool:
 def _without(problem: Problem, start: Solution, traits: Ints) -> Solution:
     """Return the breaks that some sweeps find in errors without these traits."""
     limits, rungs = problem.limits.copy(), start.rungs.copy()
+    limits[1, e.WANDER] *= _has(start, e.WANDER)  # Or it would take their place.
     for trait in traits:
         limits[1, trait] = 0
         for s in range(len(rungs)):
@@ -239,11 +249,15 @@ def _from_every_start(problem: Problem, accounts: list[Account], none: Solution)
         lines = partition(problem, values, True)
         if 3 * len(lines) <= 2 * len(steps):  # Or else steps describe the series as well.
             _try_start(problem, accounts, none, lines)
-    # Each trait that imitates events is taken away, together with those before it.
+        best = accounts[heaviest(accounts, rules.fewest)]
+        others = _without_bends(best.near.breaks)
+        if len(others) + 2 < len(best.near.breaks):  # A wandering slope may stand for them all.
+            _try_start(problem, accounts, none, others)
+    # Each trait that imitates events is taken away, together with the first two.
     for k in range(len(_IMITATORS)):
         best = accounts[heaviest(accounts, rules.fewest)]
         if _has(best.solution, _IMITATORS[k]):
-            start = _without(problem, none, _IMITATORS[: k + 1])
+            start = _without(problem, none, _IMITATORS[: max(k, 1) + 1])
             _climb(problem, accounts, start, counts, best.mass)
             if len(best.near.breaks) > _FEW:  # So many are not all found again from none.
                 start = _without(problem, best.solution, _IMITATORS[k : k + 1])
@@ -254,25 +268,25 @@ def _from_every_start(problem: Problem, accounts: list[Account], none: Solution)
 def _eagerly(problem: Problem, start: Solution) -> Solution:
     """Return the breaks that a sweep finds when each costs less. Many may pay only together."""
     tables, constants, waves, cycles, adapts, limits, rules, odds, stop = problem
-    eager = Problem(
-        tables, constants, waves, cycles, adapts, limits, rules, discounted(odds, _DISCOUNT), stop
-    )
-    return refit(problem, start, sweep(eager, start, (rules.fewest, rules.most), True).breaks)
+    other = Problem(tables, constants, waves, cycles, adapts, limits, rules, eager(odds), stop)
+    return refit(problem, start, sweep(other, start, (rules.fewest, rules.most), True).breaks)
 
 
 @routine
-def _look_for_many_more(problem: Problem, accounts: list[Account]) -> None:
-    """Where a drift may hide more of a series' many events, try them all at once."""
-    rules, before = problem.rules, -np.inf
-    for _ in range(_MOST_SWEEPS // 2):
-        best = accounts[heaviest(accounts, rules.fewest)]
-        is_promising = len(best.near.breaks) > _FEW and _has(best.solution, e.PERSISTENCE)
-        if not is_promising or best.mass < before + _WITHIN_REACH:
+def _recount_many(problem: Problem, accounts: list[Account], none: Solution) -> None:
+    """Where a drift may stand for some of many events, try many fewer and many more at once."""
+    counts, before = (problem.rules.fewest, problem.rules.most), -np.inf
+    for turn in range(_MOST_SWEEPS // 2):
+        best = accounts[heaviest(accounts, counts[0])]
+        has_many = len(best.near.breaks) > _FEW and _has(best.solution, e.PERSISTENCE)
+        if best.mass < before + _WITHIN_REACH or not (has_many or _has(best.solution, e.CARRY)):
             return
-        before = best.mass
-        _climb(
-            problem, accounts, _eagerly(problem, best.solution), (rules.fewest, rules.most), -np.inf
-        )
+        if has_many and not turn:  # The errors that explain all keep only the plainest events.
+            start = Solution(best.near.breaks, none.rungs, none.coef, 0.0)
+            start = refit(problem, start, sweep(problem, start, counts, True).breaks)
+            _climb(problem, accounts, start, counts, -np.inf)
+        before, best = best.mass, accounts[heaviest(accounts, counts[0])]
+        _climb(problem, accounts, _eagerly(problem, best.solution), counts, -np.inf)
 
 
 @routine
@@ -304,7 +318,7 @@ def search(problem: Problem, guess: Solution, bar: float) -> list[Account]:
         return accounts[1:]
     none = refit(problem, first, hint[:0]) if len(hint) else first
     _from_every_start(problem, accounts, none)
-    _look_for_many_more(problem, accounts)
+    _recount_many(problem, accounts, none)
     if not rules.fewest and none.score > _bar(problem, accounts) - 2 * _WITHIN_REACH:
         _climb(problem, accounts, none, (0, 0), -np.inf)
         last, top = accounts[-1], accounts[heaviest(accounts, 0)]

@@ -13,7 +13,6 @@ from cpxr.core.events.errors import N_TRAITS
 from cpxr.core.events.filter import SCORE, begin, count_states, new_belief, run, traits_of
 from cpxr.core.events.layout import (
     GAINS,
-    IS_COARSE,
     WIDTH,
     Odds,
     Problem,
@@ -22,7 +21,15 @@ from cpxr.core.events.layout import (
     load,
     store,
 )
-from cpxr.core.events.priors import count_in, count_prior, counts_of, new_tally, places_prior, when
+from cpxr.core.events.priors import (
+    count_in,
+    count_prior,
+    counts_of,
+    nature,
+    new_tally,
+    places_prior,
+    when,
+)
 from cpxr.core.events.search import plans as p
 from cpxr.core.events.search.plans import DEPTH, MOST_PLANS, Plans, size_of
 from cpxr.core.events.search.scan import N_PROBES, scan
@@ -59,8 +66,7 @@ def open_window(problem: Problem, solution: Solution) -> tuple[Window, Plans]:
     (n_series, length, _), belief = problem.tables.shape, new_belief(problem.tables[0])
     places = np.empty(n_series, np.int64)
     for s in range(n_series):
-        is_restless = solution.coef[s].any() or problem.constants[s, IS_COARSE] > 0
-        places[s] = when(is_restless, solution.rungs[s])
+        places[s] = when(nature(solution.coef[s].any(), problem.constants[s]), solution.rungs[s])
     window = Window(
         np.empty(problem.tables.shape),
         problem.constants,
