@@ -54,6 +54,12 @@ def steps(length):
     return Work(y[None], truth, 0)
 
 
+def counts(n_series):
+    """Poisson counts whose rate rises from 1 to 2.5."""
+    rates = 1 + 1.5 * (np.arange(300) >= 180)
+    return Work(1.0 * np.random.default_rng(0).poisson(rates, (n_series, 300)), np.array([180]), 0)
+
+
 def greenness(n_series):
     """Ten years of 16-day composites under clouds, cleared in the sixth."""
     dates, at = kinds.composites(10, 16), 130
@@ -71,6 +77,7 @@ WORKS = {
     "AR(2), T = 100,000, 200 breaks": partial(autoregression, 100_000, 1, 200),
     "AR(2), T = 1,000,000, 200 breaks": partial(autoregression, 1_000_000, 1, 200),
     "greenness, 230 dates": partial(greenness, 1000),
+    "counts, 300 rows": partial(counts, 1000),
     **{
         f"a step in every 1,000 rows, T = {length:,}": partial(steps, length)
         for length in (10_000, 100_000, 1_000_000)

@@ -10,7 +10,7 @@ import tempfile
 from tests.benchmarks.contenders import WORKS
 
 PANEL, CALM, LONG, LEVELS, *OTHERS = WORKS
-HUGE, GREEN, SCALED = OTHERS[:4], OTHERS[4], OTHERS[5:]
+HUGE, (GREEN, COUNTS), SCALED = OTHERS[:4], OTHERS[4:6], OTHERS[6:]
 BARE, THREADED = "bare detect()", "bare detect(), 2 cores"
 PEERS = ["ruptures-rs", "fastcpd", "skchange"]
 SATELLITE = ["Rbeast", "S-CCD", "COLD"]
@@ -19,6 +19,7 @@ SEEDED = ["seeded", "seeded, conditional posterior"]
 RUNS = {
     PANEL: [BARE, *OURS, "gmdl, 2 cores", *PEERS, "ruptures"],
     GREEN: [BARE, THREADED, *SATELLITE],
+    COUNTS: [BARE, THREADED],
     **{work: [BARE] for work in SCALED},
     CALM: OURS,
     LONG: [*OURS, *SEEDED, *PEERS],
@@ -27,14 +28,14 @@ RUNS = {
 }
 PARTS = {
     "peers": {PANEL: [BARE, *PEERS[:1]], GREEN: [BARE, *SATELLITE]},
-    "cores": {GREEN: [BARE, THREADED]},
+    "cores": {work: [BARE, THREADED] for work in (GREEN, COUNTS)},
     "lengths": {work: [BARE] for work in SCALED},
 }
 # Each is the time of the first run over that of the second.
 RATIOS = [
     ((PANEL, "ruptures-rs"), (PANEL, BARE)),
     *(((GREEN, peer), (GREEN, BARE)) for peer in SATELLITE),
-    ((GREEN, BARE), (GREEN, THREADED)),
+    *(((work, BARE), (work, THREADED)) for work in (GREEN, COUNTS)),
     *(((SCALED[i + 1], BARE), (SCALED[i], BARE)) for i in (0, 1)),
     *(((work, peer), (work, "gmdl")) for work in (PANEL, LONG, LEVELS) for peer in PEERS[:2]),
     *(((work, OURS[1]), (work, OURS[0])) for work in (PANEL, LONG, CALM, LEVELS)),
@@ -55,8 +56,8 @@ cpxr.detect(numpy.random.default_rng(0).normal(size=200))
 print([with_cpxr - with_xarray, time.perf_counter() - with_cpxr])
 """
 _WARM_UP = """
-from tests.benchmarks.contenders import autoregression, greenness, ours, steps
-for y, _, lags, time in (autoregression(1024, 20), greenness(20), steps(60_000)):
+from tests.benchmarks.contenders import autoregression, counts, greenness, ours, steps
+for y, _, lags, time in (autoregression(1024, 20), greenness(20), counts(20), steps(60_000)):
     ours(y, lags, time, bare=True)
 print(0)
 """

@@ -111,11 +111,11 @@ def smooth(rng):
 
 
 def many_in_drift(rng):
-    """A few plain steps or episodes in persistent errors."""
-    usual, count = _between(rng, 15, 200), int(_between(rng, 2, 7))
+    """One or a few steps or episodes in persistent errors."""
+    usual, count = _between(rng, 15, 200), int(_between(rng, 1, 7))
     rows, length = _rows(rng, count, usual)
     errors, _ = _errors(rng, length, [0, 0.4, 0.45, 0.15])
-    sizes = rng.choice([-1, 1], count) * _between(rng, 4, 12) * rng.uniform(0.7, 1.3, count)
+    sizes = rng.choice([-1, 1], count) * _between(rng, 3, 9) * rng.uniform(0.7, 1.3, count)
     if rng.random() < 0.5:
         sizes[1::2] = -sizes[: count // 2 * 2 : 2]
     levels = np.append(0, sizes.cumsum())[rows.searchsorted(np.arange(length), "right")]
@@ -135,8 +135,8 @@ def _in_seasons(rng, record):
 
 _SEASONAL = 0.15
 # Each design's weight in the score.
-DESIGNS = {quiet: 1.5, one_step: 0.5, many_steps: 0.7, joined_lines: 1.0, one_shape: 0.7}
-DESIGNS |= {smooth: 0.3, many_in_drift: 0.3}
+DESIGNS = {quiet: 1.5, one_step: 0.5, many_steps: 0.7, joined_lines: 1.2, one_shape: 0.7}
+DESIGNS |= {smooth: 0.3, many_in_drift: 0.5}
 
 
 def simulated(replications, seed=1):

@@ -36,7 +36,7 @@ from tests.studies import corpus, real
 from tests.studies.report import main
 
 PAGE = Path(__file__).parents[2] / "docs" / "studies" / "priors.md"
-ROUNDS, REPLICATIONS = 5, 10
+ROUNDS, REPLICATIONS = 6, 10
 # Labels can be wrong. They are this much likelier, in logs, under an account that agrees with all
 # of them than under one that agrees with none.
 TRUST = 4.0
@@ -44,10 +44,15 @@ TRUST = 4.0
 OF_DATA = 0.02
 # Factors of the sets' weights. Few other series show a disturbed pixel, and a false break is worse
 # than a missed one.
-EMPHASIS = {"fires": 2.5, "forest": 2.5, "quiet": 2.0}
-# Towards the start, for each squared logit. Most series are calm, and few speak to the rest.
-SHRINKAGE, OF_THE_FEW = 2e-3, ("restless", "a cycle", "drifting", "among outliers")
-STRIDE = 1.5  # logits in one round, since the accounts were found under the old priors
+EMPHASIS = {"fires": 3.0, "forest": 2.0, "quiet": 2.0}
+# Towards the start, for each squared logit. It is more for the entries that few series speak to, and
+# most for shapes and sizes: an account has only its best ones, which would reinforce themselves.
+SHRINKAGE, MORE = (
+    2e-3,
+    {"restless": 5, "a cycle": 5, "drifting": 5, "among": 5, "shape": 50, "size": 50},
+)
+STRIDE = 1.2  # logits in one round, since the accounts were found under the old priors
+FARTHEST = 4.0  # logits from the start, or errors that others can stand in for would vanish
 LONGEST, N_DRIFTS = 3000, 6
 _MANY, _DOUBTFUL = 5, 10.0
 # The labels say nothing of these, which keep their starting values.
@@ -59,30 +64,39 @@ def _even(names, **given):
     return {name: given.get(name, rest) for name in names}
 
 
-SIZES = {"0.19": 0.05, "0.75": 0.1, "3": 0.45, "12 and more": 0.4}
+def _sizes(*shares):
+    return dict(zip(("0.19", "0.75", "3", "12 and more"), shares, strict=True))
+
+
+SHAPES = [kind.name for kind in KINDS]
 START = Priors(
     priors.PRIORS.version,
     {
-        **dict.fromkeys(("larger size", "trend before a bend", "counts"), 0.5),
+        **dict.fromkeys(("trend before a bend", "counts"), 0.5),
         **dict.fromkeys(("one-sided outliers", "anchored level", "drift by rows", "cycle"), 0.3),
-        **dict.fromkeys(("even pace", "larger spread", "trend", "steep trend", "log scale"), 0.2),
+        **dict.fromkeys(("larger size", "larger spread", "trend", "steep trend", "log scale"), 0.2),
         **dict.fromkeys(("another shape", "heavy-tailed walk", "heavier tails"), 0.1),
         **dict.fromkeys(("runs of outliers", "seasonal variance", "free cycle"), 0.03),
         **{"wandering slope": 0.03, "spikes in such a walk": 0.2},
         **{f"any event {case}": 0.5 for case in priors.WHEN},
         **{f"second event {case}": 0.3 for case in priors.WHEN},
         **{f"another event {case}": 0.9 for case in priors.WHEN},
+        "even pace": 0.5,
         **{"spells": 0.003, "regression": 0.003},
     },
     {
-        **{f"shape {case}": _even([k.name for k in KINDS], step=0.4) for case in priors.WHEN},
-        **{f"size {case}": SIZES for case in priors.WHEN},
+        "shape if calm": _even(SHAPES, step=0.35, bend=0.3, spread=0.15),
+        "shape if drifting": _even(SHAPES, step=0.35, episode=0.2, fade=0.15),
+        "shape with a cycle": _even(SHAPES, step=0.25, fade=0.35, ramp=0.15),
+        "size if calm": _sizes(0.05, 0.15, 0.65, 0.15),
+        "size if drifting": _sizes(0.05, 0.05, 0.3, 0.6),
+        "size with a cycle": _sizes(0.05, 0.05, 0.3, 0.6),
         "outliers": _even(e.OUTLIERS, none=0.5),
         "drift": _even(e.DRIFTS, white=0.7),
         "restless drift": _even(e.DRIFTS, white=0.4),
         "drift among outliers": _even(e.DRIFTS),
     },
-    {**{f"few events {case}": 1.5 for case in priors.WHEN}, "shapes": 2.0, "sizes": 2.0},
+    {**{f"few events {case}": 1.5 for case in priors.WHEN}, "shapes": 0.5, "sizes": 0.25},
 )
 
 
@@ -98,7 +112,7 @@ def as_numbers(record):
 def shrinkages():
     names = [name for name in START.chances if name not in NOT_FITTED]
     names += [*(key for key, own in START.shares.items() for _ in own), *START.weights]
-    return SHRINKAGE * np.array([5 if any(w in name for w in OF_THE_FEW) else 1 for name in names])
+    return SHRINKAGE * np.array([max(MORE[w] if w in name else 1 for w in MORE) for name in names])
 
 
 def as_record(numbers):
@@ -254,7 +268,7 @@ def improved(score, record, share=1.0):
         return pull @ (numbers - start) ** 2 - score(as_record(numbers))
 
     numbers = as_numbers(record)
-    bounds = np.column_stack([numbers - STRIDE, numbers + STRIDE])
+    bounds = np.clip([numbers - STRIDE, numbers + STRIDE], start - FARTHEST, start + FARTHEST).T
     best = minimize(loss, numbers, bounds=bounds, options={"maxiter": 80, "ftol": 2e-6}).x
     return as_record(numbers + share * (best - numbers))
 

@@ -7,6 +7,7 @@ from cpxr.core.compute.compiled import Flags, Floats
 _LOG_ODDS = np.linspace(-20, 8, 281)  # of the share of series that have a break
 _SUREST = 1e-12
 _CALM_ODDS, _MOST_CAUTION = 0.2, 4.0  # White noise has about those median odds in a regression.
+_ENOUGH = 50  # series without a break, to show that the panel is calmer than the prior expects
 
 
 def false_chances(none: Floats) -> Floats:
@@ -29,10 +30,12 @@ def _caution(none: Floats) -> float:
     """Return what to divide all odds by, from the probabilities of the series without a break.
 
     Where series wander, even those are undecided, which would pass for a panel full of weak breaks.
-    They serve as an empirical null, as in Efron (2004).
+    Where they are plainly calm, a series' doubt that its break is drift counts for less. So they
+    serve as an empirical null, as in Efron (2004).
     """
     middle = max(float(np.median(none)), _SUREST) if len(none) else 1.0
-    return float(np.clip((1 - middle) / middle / _CALM_ODDS, 1, _MOST_CAUTION))
+    least = 1 / _MOST_CAUTION if len(none) >= _ENOUGH else 1.0
+    return float(np.clip((1 - middle) / middle / _CALM_ODDS, least, _MOST_CAUTION))
 
 
 def discoveries(none: Floats, has_break: Flags, fdr: float) -> Flags:

@@ -24,7 +24,7 @@ _FEWEST_TO_TELL, _SMOOTH, _CLIPPED = 200, -0.42, 4
 
 
 def are_smooth(stack: Stack) -> Flags:
-    """Say which groups are smoother than any of the event model's errors.
+    """Say which groups are smoother than any of the event model's drifts.
 
     Their second differences have an autocorrelation from -2/3 to -1/2, which a few events hardly
     change once the largest are clipped.

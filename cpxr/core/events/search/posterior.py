@@ -14,7 +14,7 @@ from cpxr.core.events.search.accounts import Account
 from cpxr.core.events.shapes import DURATION, HOLDS, RETURNS, ROW
 
 _NEGLIGIBLE = 1e-30
-_UNLIKELY = 0.5  # Breaks are reported if the chance of none is below this.
+_UNLIKELY = 0.4  # Breaks are reported if the chance of none is below this.
 _FARTHEST, _NEAR_THE_TOP = 60.0, 3.0
 
 
