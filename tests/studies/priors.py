@@ -45,12 +45,10 @@ OF_DATA = 0.02
 # Factors of the sets' weights. Few other series show a disturbed pixel, and a false break is worse
 # than a missed one.
 EMPHASIS = {"fires": 3.0, "forest": 2.0, "quiet": 2.0}
-# Towards the start, for each squared logit. It is more for the entries that few series speak to, and
-# most for shapes and sizes: an account has only its best ones, which would reinforce themselves.
-SHRINKAGE, MORE = (
-    2e-3,
-    {"restless": 5, "a cycle": 5, "drifting": 5, "among": 5, "shape": 50, "size": 50},
-)
+# Towards the start, for each squared logit. It is more for the entries that few series speak to,
+# and most for shapes and sizes: an account has only its best, which would reinforce themselves.
+SHRINKAGE = 2e-3
+MORE = {"restless": 5, "a cycle": 5, "drifting": 5, "among": 5, "shape": 50, "size": 50}
 STRIDE = 1.2  # logits in one round, since the accounts were found under the old priors
 FARTHEST = 4.0  # logits from the start, or errors that others can stand in for would vanish
 LONGEST, N_DRIFTS = 3000, 6

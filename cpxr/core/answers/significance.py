@@ -7,7 +7,9 @@ from cpxr.core.compute.compiled import Flags, Floats
 _LOG_ODDS = np.linspace(-20, 8, 281)  # of the share of series that have a break
 _SUREST = 1e-12
 _CALM_ODDS, _MOST_CAUTION = 0.2, 4.0  # White noise has about those median odds in a regression.
-_ENOUGH = 50  # series without a break, to show that the panel is calmer than the prior expects
+# Series that wander have at least these median odds in the event model. So many series are enough
+# to show that a panel is calmer than that.
+_WANDERING_ODDS, _ENOUGH, _LEAST_CAUTION = 0.1, 50, 1 / 8
 
 
 def false_chances(none: Floats) -> Floats:
@@ -34,8 +36,10 @@ def _caution(none: Floats) -> float:
     serve as an empirical null, as in Efron (2004).
     """
     middle = max(float(np.median(none)), _SUREST) if len(none) else 1.0
-    least = 1 / _MOST_CAUTION if len(none) >= _ENOUGH else 1.0
-    return float(np.clip((1 - middle) / middle / _CALM_ODDS, least, _MOST_CAUTION))
+    odds = (1 - middle) / middle
+    if odds < _WANDERING_ODDS and len(none) >= _ENOUGH:
+        return max(odds / _WANDERING_ODDS, _LEAST_CAUTION)
+    return float(np.clip(odds / _CALM_ODDS, 1, _MOST_CAUTION))
 
 
 def discoveries(none: Floats, has_break: Flags, fdr: float) -> Flags:

@@ -138,7 +138,7 @@ def _write_findings(
 ) -> None:
     """Write the event model as if it had no rival."""
     [groups], specs = np.nonzero(np.isfinite(findings.mdl).any(axis=1)), np.array(model.event_specs)
-    mdl = np.nan_to_num(findings.mdl[groups], nan=-np.inf)
+    mdl = findings.scores(groups)
     weight, best = np.exp(mdl - mdl.max(axis=1, keepdims=True)), mdl.argmax(axis=1)
     weight /= weight.sum(axis=1, keepdims=True)
     out["weight"][groups] = 0.0

@@ -55,6 +55,10 @@ class Findings(NamedTuple):
             [],
         )
 
+    def scores(self, groups: Ints | slice = slice(None)) -> Floats:
+        """Return some groups' criteria, with minus infinity where a scale has none."""
+        return np.where(np.isnan(self.mdl[groups]), -np.inf, self.mdl[groups])
+
 
 def _log_prior(spec: Spec, stack: Stack, model: Model) -> Floats:
     """Return what makes a log marginal likelihood a criterion like those of the regressions.
@@ -95,8 +99,7 @@ def _known_rows(stack: Stack, model: Model) -> Ints:
 def _guesses(block: Block, spec: Spec, model: Model, findings: Findings) -> Solutions:
     """Return the solutions of the best scale so far, or else plain ones with the known breaks."""
     stack, (codes, rungs, coef) = block.stack, first_guesses(block)
-    mdl = np.nan_to_num(findings.mdl[stack.cells], nan=-np.inf, neginf=-np.inf)
-    best, size = mdl.argmax(axis=1), N_TRAITS + len(model.terms.waves)
+    best, size = findings.scores(stack.cells).argmax(axis=1), N_TRAITS + len(model.terms.waves)
     places = stack.series[:, None] * size + np.arange(N_TRAITS)
     earlier = findings.numbers[stack.cells[stack.group, None], best[stack.group, None], places]
     limits = block.problems.limits[stack.group]
@@ -124,9 +127,7 @@ def _write(findings: Findings, number: int, block: Block, found: Found, model: M
         found.by_count,
         found.lag_gain,
     )
-    is_best = found.mass > np.nan_to_num(findings.mdl[cells], nan=-np.inf, neginf=-np.inf).max(
-        axis=1
-    )
+    is_best = found.mass > findings.scores(cells).max(axis=1)
     findings.mdl[cells, number] = np.where(np.isfinite(found.mass), found.mass, np.nan)
     size = N_TRAITS + len(terms.waves)
     own = np.pad(np.hstack([rungs, coef]), [(0, 0), (0, size - N_TRAITS - coef.shape[1])])
@@ -151,7 +152,7 @@ def _search(
 ) -> None:
     spec, model, _ = scale
     block, prior = likelihood.block(stack, scale), _log_prior(spec, stack, model)
-    bars = np.fmax(bars[stack.cells], np.fmax.reduce(findings.mdl[stack.cells], axis=1)) - prior
+    bars = np.fmax(bars[stack.cells], findings.scores(stack.cells).max(axis=1)) - prior
     found = searched(
         block, scale, likelihood, _guesses(block, spec, model, findings), bars, factors
     )

@@ -51,7 +51,7 @@ class Route:
     @property
     def has_rivals(self) -> Flags:
         """Where one of the regressions could win."""
-        mdl = np.nan_to_num(self.findings.mdl, nan=-np.inf, neginf=-np.inf)
+        mdl = self.findings.scores()
         is_best = np.isfinite(mdl) & (mdl == mdl.max(axis=1, keepdims=True, initial=-np.inf))
         is_safe = (is_best & (self.findings.lag_gain < WITHIN_REACH)).any(axis=1)
         return (self._is_smooth | ~is_safe) & bool(self.model.regression_specs)

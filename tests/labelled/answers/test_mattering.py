@@ -132,6 +132,12 @@ def test_the_same_evidence_counts_for_less_where_few_series_changed():
         assert discoveries(none, none < 0.5, 0.05)[:2].tolist() == [expected, False]
 
 
+def test_the_same_evidence_counts_for_more_where_the_others_are_plainly_calm():
+    for others, expected in {0.85: 0, 0.99: 40}.items():
+        none = np.array([0.05] * 40 + [others] * 300)
+        assert discoveries(none, none < 0.5, 0.1).sum() == expected
+
+
 def test_a_panel_of_undecided_series_is_not_one_of_weak_breaks():
     none = np.append(0.03, np.random.default_rng(0).uniform(0.35, 0.75, 300))
     assert not discoveries(none, none < 0.1, 0.05).any()
