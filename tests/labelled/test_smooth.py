@@ -24,7 +24,9 @@ def fit():
 
 def test_a_curve_has_no_break_and_says_why(fit):
     assert (fit.n_breaks == 0).sum() >= 17
-    assert "slope changes smoothly" in str(fit.isel(series=int(fit.n_breaks.argmin())).cp.summary())
+    words = " ".join(str(fit.isel(series=int(fit.n_breaks.argmin())).cp.summary()).split())
+    assert "slope changes smoothly" in words
+    assert "Autocorrelation" not in words
 
 
 def test_a_jump_in_a_curve_is_dated_and_measured():
@@ -33,6 +35,12 @@ def test_a_jump_in_a_curve_is_dated_and_measured():
     assert len(jumps) == 10
     assert len(table) <= 13
     assert jumps["magnitude"].mean() == pytest.approx(2.5, abs=0.2)
+
+
+@pytest.mark.parametrize("rows", [6, 20, 60])
+def test_a_long_ramp_is_no_wandering_slope(rows):
+    y = np.random.default_rng(1).normal(size=(5, 240)) + 40 * ((ROWS[:240] - 99) / rows).clip(0, 1)
+    assert xr.DataArray(y, dims=("series", "time")).cp.detect().n_breaks.isin([1, 2]).all()
 
 
 def test_a_forecast_allows_for_the_slope_to_turn(fit):

@@ -135,7 +135,7 @@ def _in_seasons(rng, record):
 
 _SEASONAL = 0.15
 # Each design's weight in the score.
-DESIGNS = {quiet: 1.5, one_step: 0.5, many_steps: 0.7, joined_lines: 1.2, one_shape: 0.7}
+DESIGNS = {quiet: 1.5, one_step: 0.4, many_steps: 0.7, joined_lines: 1.2, one_shape: 0.7}
 DESIGNS |= {smooth: 0.3, many_in_drift: 0.5}
 
 

@@ -44,7 +44,7 @@ TRUST = 4.0
 OF_DATA = 0.02
 # Factors of the sets' weights. Few other series show a disturbed pixel, and a false break is worse
 # than a missed one.
-EMPHASIS = {"fires": 3.0, "forest": 2.0, "quiet": 2.0}
+EMPHASIS = {"fires": 2.5, "forest": 2.5, "quiet": 2.0}
 # Towards the start, for each squared logit. It is more for the entries that few series speak to,
 # and most for shapes and sizes: an account has only its best, which would reinforce themselves.
 SHRINKAGE = 2e-3

@@ -79,7 +79,8 @@ def levels_mdl(table: Floats) -> float:
         cell, y = sums[1 + row * n_cells // len(table)], table[row, at.REST]
         if table[row, at.WEIGHT] > 0:
             cell[0], cell[1], cell[2] = cell[0] + 1, cell[1] + y, cell[2] + y * y
-    best[0], price = -_OFF_THE_GRID, math.log(len(table)) - _OFF_THE_GRID
+    # One break or none would be the event model's own answer, so those get no allowance.
+    best[0], price = -2 * _OFF_THE_GRID, math.log(len(table)) - _OFF_THE_GRID
     for stop in range(1, n_cells + 1):
         for k in range(3):
             sums[stop, k] += sums[stop - 1, k]

@@ -161,7 +161,10 @@ class Residuals:
         scores = self._scores()
         lags = min(10, len(scores) // 5) + self.n_lags
         pvalue = acorr_ljungbox(scores, [lags], model_df=self.n_lags)["lb_pvalue"].item()
-        largest = max(acf(scores, nlags=lags)[1:], key=abs)
+        found = acf(scores, nlags=lags)[1:]
+        # A wandering slope is fitted from both sides, which leaves residuals that alternate.
+        is_smoothed = self.character and self.character.slope_wanders
+        largest = max(found.clip(0 if is_smoothed else None, 1), key=abs)
         if pvalue < _LEVEL and abs(largest) > _LEAST_CORRELATION:
             if self.spec.errors == "white":
                 return Doubt("autocorrelation", largest, {"errors": "persistent"})

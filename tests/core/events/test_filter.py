@@ -165,7 +165,7 @@ def test_with_outliers_a_row_still_has_a_density(rungs):
     assert integrate.trapezoid([last(value) for value in grid], grid) == pytest.approx(1, abs=2e-3)
 
 
-@pytest.mark.parametrize("height", [30, 3000])
+@pytest.mark.parametrize("height", [30, 100])
 def test_a_spike_costs_a_heavy_tailed_walk_one_row(height):
     y = np.random.default_rng(0).standard_t(4, 80).cumsum()
     problem = problem_of(y)

@@ -128,9 +128,12 @@ def test_the_errors_fall_short_by_heavy_walks_with_outliers(record, is_restless,
 
     def with_details(rungs, own):
         """Given the drift and the outliers, the other traits are independent."""
-        total = own
+        total, acts = 0.0, interpreted(priors.acts)
+        for trend in range(e.FLAT):
+            sloped, _ = chance(rungs, trend=trend)
+            ladder = range(1 + e.HIGHEST[e.WANDER] * acts(sloped, e.WANDER))
+            total += sum(chance(sloped, wander=rung)[1] for rung in ladder)
         for trait in (
-            "trend",
             "side",
             "run",
             "anchor",
@@ -140,8 +143,8 @@ def test_the_errors_fall_short_by_heavy_walks_with_outliers(record, is_restless,
             "by_cosine",
             "spikes",
         ):
-            if interpreted(priors.acts)(rungs, number := getattr(e, trait.upper())):
-                ladder = range(e.HIGHEST[number] + (trait != "trend"))
+            if acts(rungs, number := getattr(e, trait.upper())):
+                ladder = range(e.HIGHEST[number] + 1)
                 total *= sum(chance(rungs, **{trait: rung})[1] for rung in ladder) / own
         return total
 

@@ -159,5 +159,5 @@ def test_a_store_of_format_3_refuses_new_priors_and_stays_whole(tmp_path):
     with pytest.raises(ValueError, match="cpxr_"):
         new.to_zarr(tmp_path / "store", append_dim="site")
     assert xr.open_zarr(tmp_path / "store").cp.event().position.values.tolist() == [80, 80]
-    with pytest.raises(ValueError, match="different settings"):
+    with pytest.raises(ValueError, match=r"cpxr_trait|different settings"):
         xr.concat([old, new], "site", data_vars="minimal").cp.breaks()
