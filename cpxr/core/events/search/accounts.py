@@ -14,19 +14,9 @@ from cpxr.core.events.bank import refit, with_waves
 from cpxr.core.events.filter import copy_breaks
 from cpxr.core.events.layout import Problem, Solution
 from cpxr.core.events.priors import eager
-from cpxr.core.events.search.starts import cleaned, partition
+from cpxr.core.events.search.starts import as_ramps, cleaned, partition
 from cpxr.core.events.search.sweep import KINDS, Swept, sweep
-from cpxr.core.events.shapes import (
-    BEND,
-    DURATION,
-    HOLDS,
-    N_FIELDS,
-    RAMP,
-    ROW,
-    SHORTEST,
-    STEP,
-    USUAL_CLASS,
-)
+from cpxr.core.events.shapes import BEND, DURATION, HOLDS, N_FIELDS, RAMP, ROW, STEP
 
 _MOST_SWEEPS, _MOST_NEIGHBOURS = 6, 8
 _WITHIN_REACH = 10.0  # Other errors, dates or shapes might make up for a loss of this much.
@@ -242,10 +232,7 @@ def _from_every_start(problem: Problem, accounts: list[Account], none: Solution)
     """Climb from the best steps and from no break, and further if the errors could hide events."""
     rules, values = problem.rules, cleaned(problem, none.coef)
     counts, steps = (rules.fewest, rules.most), partition(problem, values, False)
-    if rules.shapes[RAMP] and not rules.shapes[STEP]:  # The sweeps join short ramps into long ones.
-        for event in steps:
-            event[RAMP], event[DURATION] = USUAL_CLASS + 1, SHORTEST
-    if rules.shapes[STEP] or rules.shapes[RAMP]:
+    if rules.shapes[STEP]:
         _try_start(problem, accounts, none, steps)
     best = accounts[heaviest(accounts, rules.fewest)]
     if len(best.near.breaks) < _MANY or none.score > best.mass - _MANY:
@@ -266,7 +253,9 @@ def _from_every_start(problem: Problem, accounts: list[Account], none: Solution)
         others = _without_bends(best.near.breaks)
         if len(others) + 2 < len(best.near.breaks):  # A wandering slope may stand for them all.
             _try_start(problem, accounts, none, others)
-    # Each trait that imitates events is taken away, together with all before it, and runs.
+    if rules.shapes[RAMP] and not rules.shapes[BEND]:
+        _try_start(problem, accounts, none, as_ramps(partition(problem, values, True)))
+    # Each trait that imitates events is taken away, with those before it and with runs.
     for k in range(len(_IMITATORS)):
         best = accounts[heaviest(accounts, rules.fewest)]
         if _has(best.solution, _IMITATORS[k]):

@@ -10,7 +10,17 @@ import numpy as np
 from cpxr.core.compute.compiled import Floats, Ints, inline_step, routine, step
 from cpxr.core.events import layout as at
 from cpxr.core.events.layout import Problem
-from cpxr.core.events.shapes import BEND, N_FIELDS, ROW, STEP, class_of
+from cpxr.core.events.shapes import (
+    BEND,
+    DURATION,
+    N_FIELDS,
+    RAMP,
+    ROW,
+    SHORTEST,
+    STEP,
+    USUAL_CLASS,
+    class_of,
+)
 
 _RECENT, _LIVE = 8, 32  # The last regime may begin at so many recent rows, and so many in all.
 _CLIP = 3.0  # standard deviations
@@ -144,3 +154,13 @@ def _breaks(problem: Problem, before: Ints, ends: Floats, time: Floats, has_slop
             breaks[j, STEP] = class_of(STEP, jump)
         breaks[j, ROW], stop = row, row
     return breaks
+
+
+@routine
+def as_ramps(bends: Ints) -> Ints:
+    """Return a large ramp between each pair of breaks."""
+    ramps = np.zeros((len(bends) // 2, N_FIELDS), np.int64)
+    for j in range(len(ramps)):
+        ramps[j, ROW], ramps[j, RAMP] = bends[2 * j, ROW], USUAL_CLASS + 2
+        ramps[j, DURATION] = max(bends[2 * j + 1, ROW] - bends[2 * j, ROW], SHORTEST)
+    return ramps
