@@ -258,7 +258,9 @@ def _from_every_start(problem: Problem, accounts: list[Account], none: Solution)
     # Each trait that imitates events is taken away, with those before it and with runs.
     for k in range(len(_IMITATORS)):
         best = accounts[heaviest(accounts, rules.fewest)]
-        if _has(best.solution, _IMITATORS[k]):
+        # Without its wandering slope, a series of many events would only gain as many bends.
+        is_due = _IMITATORS[k] != e.WANDER or len(best.near.breaks) <= _FEW
+        if is_due and _has(best.solution, _IMITATORS[k]):
             start = _without(problem, none, _IMITATORS[: max(k, 1) + 1])
             _climb(problem, accounts, start, counts, best.mass)
             if len(best.near.breaks) > _FEW:  # So many are not all found again from none.
