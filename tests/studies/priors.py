@@ -259,14 +259,14 @@ class Score:
         return self.weights[:, 0] @ np.log(agreeing / whole) + self.weights[:, 1] @ np.log(whole)
 
 
-def improved(score, record, share=1.0):
+def improved(score, record, share=1.0, stride=STRIDE):
     start, pull = as_numbers(START), shrinkages()
 
     def loss(numbers):
         return pull @ (numbers - start) ** 2 - score(as_record(numbers))
 
     numbers = as_numbers(record)
-    bounds = np.clip([numbers - STRIDE, numbers + STRIDE], start - FARTHEST, start + FARTHEST).T
+    bounds = np.clip([numbers - stride, numbers + stride], start - FARTHEST, start + FARTHEST).T
     best = minimize(loss, numbers, bounds=bounds, options={"maxiter": 80, "ftol": 2e-6}).x
     return as_record(numbers + share * (best - numbers))
 
@@ -284,20 +284,33 @@ def score_of(sets, listings):
     return Score(choices, weights)
 
 
-def fitted(sets, record, rounds, left_out=()):
-    """Return the priors that do best on all sets, and on all but each group of names."""
+def scores_under(record, sets, left_out):
+    """Return the score of all sets but each group of names, from the accounts under a record."""
+    with using(record), ThreadPoolExecutor(2) as pool:
+        listings = {name: list(pool.map(accounts_of, own)) for name, (own, _) in sets.items()}
+        return [
+            score_of({name: sets[name] for name in sets if name not in names}, listings)
+            for names in left_out
+        ]
+
+
+def fitted(sets, record, rounds):
+    """Return the priors that do best on some sets."""
     for turn in range(rounds):
-        with using(record), ThreadPoolExecutor(2) as pool:
-            listings = {name: list(pool.map(accounts_of, own)) for name, (own, _) in sets.items()}
-            # The accounts do not depend on the labels, so the last round's serve for every fit.
-            scores = [
-                score_of({name: sets[name] for name in sets if name not in names}, listings)
-                for names in [(), *(left_out if turn == rounds - 1 else ())]
-            ]
+        [score] = scores_under(record, sets, [()])
         # Each round's accounts differ a little by chance, so the later rounds are averaged.
-        share = 1 / max(turn - 1, 1)
-        record, *others = (improved(score, record, share) for score in scores)
-    return record, others
+        record = improved(score, record, 1 / max(turn - 1, 1))
+    return record
+
+
+def held_out_table(record, sets, labelled):
+    """Score each real set under priors fitted afresh without it. The record only lists accounts."""
+    same_pixels, rows = ("forest", "cleared"), []
+    left_out = [same_pixels, *((name,) for name in labelled if name not in same_pixels)]
+    for names, score in zip(left_out, scores_under(record, sets, left_out), strict=True):
+        with using(improved(score, START, stride=FARTHEST)):
+            rows.append(real.table(real.bare_call, {name: labelled[name] for name in names}))
+    return pd.concat(rows)
 
 
 def training_sets(replications, labelled):
@@ -335,20 +348,17 @@ def write_record(record):
 
 
 def study(rounds=ROUNDS, replications=REPLICATIONS, held_out=1, write=0):
-    """`write` replaces the record. `held_out` scores each real set under priors not fit to it."""
+    """`write` replaces the record, and `rounds` 0 keeps it. `held_out` scores each real set."""
     warnings.simplefilter("ignore", UserWarning)
-    labelled, same_pixels = real.read_sets(), ("forest", "cleared")
-    left_out = [same_pixels, *((name,) for name in labelled if name not in same_pixels)] * held_out
-    record, others = fitted(training_sets(replications, labelled), START, rounds, left_out)
+    labelled = real.read_sets()
+    sets = training_sets(replications, labelled)
+    record = fitted(sets, START, rounds) if rounds else priors.PRIORS
     if write:
         write_record(record)
     yield "priors", "The priors", pd.json_normalize(json.loads(as_json(record))).T
-    rows = []
-    for names, own in zip(left_out, others, strict=True):
-        with using(own):
-            rows.append(real.table(real.bare_call, {name: labelled[name] for name in names}))
-    if rows:
-        yield "held out", "Each real set under priors fitted without it", pd.concat(rows)
+    if held_out:
+        title = "Each real set under priors fitted without it"
+        yield "held out", title, held_out_table(record, sets, labelled)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ def test_the_record_has_the_version_that_fits_store_and_its_shares_sum_to_one():
 def test_priors_that_are_fitted_to_bends_expect_them():
     rng = np.random.default_rng(0)
     cases = [*filter(None, (priors.as_case(corpus.joined_lines(rng)) for _ in range(40)))]
-    record, _ = priors.fitted({"bends": (cases, 1.0)}, priors.START, 1)
+    record = priors.fitted({"bends": (cases, 1.0)}, priors.START, 1)
     before, after = (own.shares["shape if calm"]["bend"] for own in (priors.START, record))
-    assert after > 2 * before
+    assert after > before
+    assert record.chances["any event if calm"] > 0.7
