@@ -17,10 +17,9 @@ def test_the_record_has_the_version_that_fits_store_and_its_shares_sum_to_one():
 
 
 @pytest.mark.slow
-def test_priors_that_are_fitted_to_bends_expect_them():
+def test_priors_that_are_fitted_to_bends_expect_events():
     rng = np.random.default_rng(0)
     cases = [*filter(None, (priors.as_case(corpus.joined_lines(rng)) for _ in range(40)))]
     record = priors.fitted({"bends": (cases, 1.0)}, priors.START, 1)
-    before, after = (own.shares["shape if calm"]["bend"] for own in (priors.START, record))
-    assert after > before
-    assert record.chances["any event if calm"] > 0.7
+    assert record.chances["any event if calm"] > priors.START.chances["any event if calm"] + 0.2
+    assert record.chances["second event if calm"] > priors.START.chances["second event if calm"]
