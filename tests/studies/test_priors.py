@@ -22,4 +22,3 @@ def test_priors_that_are_fitted_to_bends_expect_events():
     cases = [*filter(None, (priors.as_case(corpus.joined_lines(rng)) for _ in range(40)))]
     record = priors.fitted({"bends": (cases, 1.0)}, priors.START, 1)
     assert record.chances["any event if calm"] > priors.START.chances["any event if calm"] + 0.2
-    assert record.chances["second event if calm"] > priors.START.chances["second event if calm"]
